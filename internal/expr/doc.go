@@ -1,0 +1,29 @@
+// Package expr compiles arithmetic expressions to short programs of whole-vector operations.
+//
+// # Grammar
+//
+//	expression = and { "or" and }
+//	and        = not { "and" not }
+//	not        = "not" not | comparison
+//	comparison = sum [ ( "<" | "<=" | ">" | ">=" | "==" | "!=" ) sum ]
+//	sum        = product { ( "+" | "-" ) product }
+//	product    = signed { ( "*" | "/" ) signed }
+//	signed     = ( "+" | "-" ) signed | power
+//	power      = operand [ "^" signed ]
+//	operand    = number | "(" expression ")" | "col" "(" string ")"
+//	           | name { "[" expression "]" } | name "(" [ expression { "," expression } ] ")"
+//
+// So -x^2 is -(x^2), 2^3^2 is 2^(3^2), and not a < b is not (a < b). A name is letters,
+// digits and underscores, and does not start with a digit. A string stands between single
+// or double quotes, in which a backslash escapes the next character.
+//
+// # Passes
+//
+//	scan.go, parse.go  text to a syntax tree
+//	lower.go           a tree to values in a graph: names resolved, indices and sums unrolled
+//	graph.go           each value made once, with constants folded
+//	fuse.go            sums of weighted vectors gathered into single operations
+//	compile.go         values put in order, as instructions
+//	allocate.go        registers chosen and reused
+//	prog.go, run.go    the printable program, and the machine that runs it
+package expr

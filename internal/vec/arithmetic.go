@@ -1,0 +1,159 @@
+package vec
+
+import "math"
+
+// Fill is
+//
+//	for i := range dst { dst[i] = c }
+func Fill(dst []float64, c float64) {
+	for i := range dst {
+		dst[i] = c
+	}
+}
+
+// Add is
+//
+//	for i := range dst { dst[i] = a[i] + b[i] }
+func Add(dst, a, b []float64) {
+	a, b = a[:len(dst)], b[:len(dst)]
+	for i := range dst {
+		dst[i] = a[i] + b[i]
+	}
+}
+
+// Sub is
+//
+//	for i := range dst { dst[i] = a[i] - b[i] }
+func Sub(dst, a, b []float64) {
+	a, b = a[:len(dst)], b[:len(dst)]
+	for i := range dst {
+		dst[i] = a[i] - b[i]
+	}
+}
+
+// Mul is
+//
+//	for i := range dst { dst[i] = a[i] * b[i] }
+func Mul(dst, a, b []float64) {
+	a, b = a[:len(dst)], b[:len(dst)]
+	for i := range dst {
+		dst[i] = a[i] * b[i]
+	}
+}
+
+// Div is
+//
+//	for i := range dst { dst[i] = a[i] / b[i] }
+func Div(dst, a, b []float64) {
+	a, b = a[:len(dst)], b[:len(dst)]
+	for i := range dst {
+		dst[i] = a[i] / b[i]
+	}
+}
+
+// Affine is
+//
+//	for i := range dst { dst[i] = scale*a[i] + shift }
+func Affine(dst, a []float64, scale, shift float64) {
+	a = a[:len(dst)]
+	for i := range dst {
+		dst[i] = scale*a[i] + shift
+	}
+}
+
+// MulAdd is
+//
+//	for i := range dst { dst[i] = a[i]*b[i] + c[i] }
+func MulAdd(dst, a, b, c []float64) {
+	a, b, c = a[:len(dst)], b[:len(dst)], c[:len(dst)]
+	for i := range dst {
+		dst[i] = a[i]*b[i] + c[i]
+	}
+}
+
+// Combine is, in one pass,
+//
+//	for i := range dst { dst[i] = shift + weights[0]*terms[0][i] + weights[1]*terms[1][i] + … }
+//
+// dst may be one of the terms.
+func Combine(dst []float64, shift float64, weights []float64, terms [][]float64) {
+	weights = weights[:len(terms)]
+	i := 0
+	for ; i+4 <= len(dst); i += 4 {
+		s0, s1, s2, s3 := shift, shift, shift, shift
+		for k, term := range terms {
+			w, t := weights[k], term[i:i+4:i+4]
+			s0, s1, s2, s3 = s0+w*t[0], s1+w*t[1], s2+w*t[2], s3+w*t[3]
+		}
+		dst[i], dst[i+1], dst[i+2], dst[i+3] = s0, s1, s2, s3
+	}
+	for ; i < len(dst); i++ {
+		s := shift
+		for k, term := range terms {
+			s += weights[k] * term[i]
+		}
+		dst[i] = s
+	}
+}
+
+// Over is
+//
+//	for i := range dst { dst[i] = c / a[i] }
+func Over(dst []float64, c float64, a []float64) {
+	a = a[:len(dst)]
+	for i := range dst {
+		dst[i] = c / a[i]
+	}
+}
+
+// Abs is
+//
+//	for i := range dst { dst[i] = math.Abs(a[i]) }
+func Abs(dst, a []float64) {
+	a = a[:len(dst)]
+	for i := range dst {
+		dst[i] = math.Abs(a[i])
+	}
+}
+
+// ScaledAbs is
+//
+//	for i := range dst { dst[i] = scale * math.Abs(a[i]) }
+func ScaledAbs(dst, a []float64, scale float64) {
+	a = a[:len(dst)]
+	for i := range dst {
+		dst[i] = scale * math.Abs(a[i])
+	}
+}
+
+// Sqrt is
+//
+//	for i := range dst { dst[i] = math.Sqrt(a[i]) }
+func Sqrt(dst, a []float64) {
+	a = a[:len(dst)]
+	for i := range dst {
+		dst[i] = math.Sqrt(a[i])
+	}
+}
+
+// Floor is
+//
+//	for i := range dst { dst[i] = math.Floor(a[i]) }
+func Floor(dst, a []float64) {
+	a = a[:len(dst)]
+	for i := range dst {
+		dst[i] = math.Floor(a[i])
+	}
+}
+
+// Round is
+//
+//	for i := range dst { dst[i] = math.Round(a[i]) }
+//
+// Halves go away from zero.
+func Round(dst, a []float64) {
+	a = a[:len(dst)]
+	for i := range dst {
+		dst[i] = math.Round(a[i])
+	}
+}

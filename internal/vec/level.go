@@ -1,0 +1,3 @@
+package vec
+
+var useAsm, useAVX512 bool

@@ -19,9 +19,9 @@ type Spec struct {
 type Param struct {
 	Name string `yaml:",key"`
 	// Values holds the numbers, a table's row by row.
-	Values []float64
+	Values []float64 `yaml:",values"`
 	// Shape is nil for a number, {n} for a list and {rows, columns} for a table.
-	Shape []int
+	Shape []int `yaml:",shape"`
 }
 
 // Formula is a named expression: a let or an output.
@@ -48,7 +48,7 @@ type State struct {
 type Noise struct {
 	// Motion names a Brownian motion, shared by all states that name it.
 	// If it is empty, the state has a motion of its own.
-	Motion      string `yaml:",key"`
+	Motion      string `yaml:",key" optional:"true"`
 	Coefficient string `yaml:"coefficient,short" help:"What the motion's increment is multiplied by"`
 }
 

@@ -5,6 +5,8 @@
 //	yaml:",inline"   an embedded struct whose options are written flat
 //	yaml:",key"      makes a slice of this struct a mapping from this field to the rest
 //	yaml:"x,short"   a bare scalar in place of the struct stands for this field
+//	yaml:",values"   with ",shape", makes the struct a number, a list or a table of numbers
+//	optional:"true"  on a ",key" field: a bare scalar in place of the mapping is one item with no key
 //	help             one line for the user
 //	default          taken by a zero field; a list's items are separated by commas
 //	min, max, above  bounds on a number, or on each number of a list or map

@@ -65,7 +65,10 @@ func words(f Field, t reflect.Type) (one, many string) {
 		}
 		return "list of " + each, "lists of " + each
 	}
-	if fields := Fields(t); len(fields) == 1 && fields[0].Short {
+	switch fields := Fields(t); {
+	case len(fields) == 0:
+		return "value", "values"
+	case len(fields) == 1 && fields[0].Short:
 		return words(fields[0], fields[0].goType)
 	}
 	return "options", "options"

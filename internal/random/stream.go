@@ -12,6 +12,8 @@ import (
 	"math/bits"
 )
 
+//go:generate go run -C ../../tools ./kernels ../internal/random
+
 const lanes = 8
 
 // Size is the length of a saved [Stream], in bytes.
@@ -68,8 +70,8 @@ func (s *Stream) set(k int, g generator) {
 }
 
 func decode(b []byte) generator {
-	word := binary.LittleEndian.Uint64
-	return generator{word(b), word(b[8:]), word(b[16:]), word(b[24:])}
+	order := binary.LittleEndian
+	return generator{order.Uint64(b), order.Uint64(b[8:]), order.Uint64(b[16:]), order.Uint64(b[24:])}
 }
 
 func (g generator) appendTo(b []byte) []byte {

@@ -4,6 +4,10 @@ import "math"
 
 // Normals fills dst with normal draws. It uses 16 words for every 16 elements or part of them.
 func (s *Stream) Normals(dst []float64, mean, sd float64) {
+	if useAsm {
+		normalsAsm(&s.vector, dst, mean, sd)
+		return
+	}
 	var z [2 * lanes]float64
 	for len(dst) > 0 {
 		s.normalBlock(&z)
@@ -22,6 +26,10 @@ func (s *Stream) Normals(dst []float64, mean, sd float64) {
 // where z is what Normals(z, 0, 1) would have drawn. dst may be a.
 func (s *Stream) AddNormals(dst, a []float64, scale, shift, sd float64) {
 	a = a[:len(dst)]
+	if useAsm {
+		addNormalsAsm(&s.vector, dst, a, scale, shift, sd)
+		return
+	}
 	var z [2 * lanes]float64
 	for len(dst) > 0 {
 		s.normalBlock(&z)
@@ -35,6 +43,10 @@ func (s *Stream) AddNormals(dst, a []float64, scale, shift, sd float64) {
 
 // Uniforms fills dst with draws from between lo and hi. It uses 8 words for every 8 elements or part of them.
 func (s *Stream) Uniforms(dst []float64, lo, hi float64) {
+	if useAsm {
+		uniformsAsm(&s.vector, dst, lo, hi-lo)
+		return
+	}
 	for k := range lanes {
 		g := s.lane(k)
 		for i := 0; i < len(dst); i += lanes {
@@ -57,9 +69,11 @@ func (s *Stream) normalBlock(z *[2 * lanes]float64) {
 	}
 }
 
-// normalPair is the transform of Box and Muller (1958).
+// normalPair is the transform of Box and Muller (1958). The second word's top bits give an angle within a half turn,
+// and its lowest bit chooses the half. The radius reaches 8.57, which a normal draw exceeds once in 1e17.
 func normalPair(first, second uint64) (x, y float64) {
 	radius := math.Sqrt(-2 * math.Log(unit(first)))
-	sin, cos := math.Sincos(2 * math.Pi * unit(second))
+	radius = math.Float64frombits(math.Float64bits(radius) ^ second<<63)
+	sin, cos := math.Sincos(math.Pi * (float64(int64(second>>12))*0x1p-52 - 0.5))
 	return radius * cos, radius * sin
 }

@@ -6,6 +6,10 @@ import "math"
 //
 //	for i := range dst { dst[i] = c }
 func Fill(dst []float64, c float64) {
+	if useAsm {
+		fillAsm(dst, c)
+		return
+	}
 	for i := range dst {
 		dst[i] = c
 	}
@@ -16,6 +20,10 @@ func Fill(dst []float64, c float64) {
 //	for i := range dst { dst[i] = a[i] + b[i] }
 func Add(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
+	if useAsm {
+		addAsm(dst, a, b)
+		return
+	}
 	for i := range dst {
 		dst[i] = a[i] + b[i]
 	}
@@ -26,6 +34,10 @@ func Add(dst, a, b []float64) {
 //	for i := range dst { dst[i] = a[i] - b[i] }
 func Sub(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
+	if useAsm {
+		subAsm(dst, a, b)
+		return
+	}
 	for i := range dst {
 		dst[i] = a[i] - b[i]
 	}
@@ -36,6 +48,10 @@ func Sub(dst, a, b []float64) {
 //	for i := range dst { dst[i] = a[i] * b[i] }
 func Mul(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
+	if useAsm {
+		mulAsm(dst, a, b)
+		return
+	}
 	for i := range dst {
 		dst[i] = a[i] * b[i]
 	}
@@ -46,6 +62,10 @@ func Mul(dst, a, b []float64) {
 //	for i := range dst { dst[i] = a[i] / b[i] }
 func Div(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
+	if useAsm {
+		divAsm(dst, a, b)
+		return
+	}
 	for i := range dst {
 		dst[i] = a[i] / b[i]
 	}
@@ -56,6 +76,10 @@ func Div(dst, a, b []float64) {
 //	for i := range dst { dst[i] = scale*a[i] + shift }
 func Affine(dst, a []float64, scale, shift float64) {
 	a = a[:len(dst)]
+	if useAsm {
+		affineAsm(dst, a, scale, shift)
+		return
+	}
 	for i := range dst {
 		dst[i] = scale*a[i] + shift
 	}
@@ -66,6 +90,10 @@ func Affine(dst, a []float64, scale, shift float64) {
 //	for i := range dst { dst[i] = a[i]*b[i] + c[i] }
 func MulAdd(dst, a, b, c []float64) {
 	a, b, c = a[:len(dst)], b[:len(dst)], c[:len(dst)]
+	if useAsm {
+		mulAddAsm(dst, a, b, c)
+		return
+	}
 	for i := range dst {
 		dst[i] = a[i]*b[i] + c[i]
 	}
@@ -78,6 +106,13 @@ func MulAdd(dst, a, b, c []float64) {
 // dst may be one of the terms.
 func Combine(dst []float64, shift float64, weights []float64, terms [][]float64) {
 	weights = weights[:len(terms)]
+	if useAsm {
+		for _, term := range terms {
+			_ = term[:len(dst)]
+		}
+		combineAsm(dst, shift, weights, terms)
+		return
+	}
 	i := 0
 	for ; i+4 <= len(dst); i += 4 {
 		s0, s1, s2, s3 := shift, shift, shift, shift
@@ -101,6 +136,10 @@ func Combine(dst []float64, shift float64, weights []float64, terms [][]float64)
 //	for i := range dst { dst[i] = c / a[i] }
 func Over(dst []float64, c float64, a []float64) {
 	a = a[:len(dst)]
+	if useAsm {
+		overAsm(dst, c, a)
+		return
+	}
 	for i := range dst {
 		dst[i] = c / a[i]
 	}
@@ -111,6 +150,10 @@ func Over(dst []float64, c float64, a []float64) {
 //	for i := range dst { dst[i] = math.Abs(a[i]) }
 func Abs(dst, a []float64) {
 	a = a[:len(dst)]
+	if useAsm {
+		absAsm(dst, a)
+		return
+	}
 	for i := range dst {
 		dst[i] = math.Abs(a[i])
 	}
@@ -121,6 +164,10 @@ func Abs(dst, a []float64) {
 //	for i := range dst { dst[i] = scale * math.Abs(a[i]) }
 func ScaledAbs(dst, a []float64, scale float64) {
 	a = a[:len(dst)]
+	if useAsm {
+		scaledAbsAsm(dst, a, scale)
+		return
+	}
 	for i := range dst {
 		dst[i] = scale * math.Abs(a[i])
 	}
@@ -131,6 +178,10 @@ func ScaledAbs(dst, a []float64, scale float64) {
 //	for i := range dst { dst[i] = math.Sqrt(a[i]) }
 func Sqrt(dst, a []float64) {
 	a = a[:len(dst)]
+	if useAsm {
+		sqrtAsm(dst, a)
+		return
+	}
 	for i := range dst {
 		dst[i] = math.Sqrt(a[i])
 	}
@@ -141,6 +192,10 @@ func Sqrt(dst, a []float64) {
 //	for i := range dst { dst[i] = math.Floor(a[i]) }
 func Floor(dst, a []float64) {
 	a = a[:len(dst)]
+	if useAsm {
+		floorAsm(dst, a)
+		return
+	}
 	for i := range dst {
 		dst[i] = math.Floor(a[i])
 	}
@@ -153,6 +208,10 @@ func Floor(dst, a []float64) {
 // Halves go away from zero.
 func Round(dst, a []float64) {
 	a = a[:len(dst)]
+	if useAsm {
+		roundAsm(dst, a)
+		return
+	}
 	for i := range dst {
 		dst[i] = math.Round(a[i])
 	}

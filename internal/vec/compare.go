@@ -9,6 +9,10 @@ import "math"
 // A NaN in either input gives NaN.
 func Min(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
+	if useAsm {
+		minAsm(dst, a, b)
+		return
+	}
 	for i := range dst {
 		dst[i] = min(a[i], b[i])
 	}
@@ -21,6 +25,10 @@ func Min(dst, a, b []float64) {
 // A NaN in either input gives NaN.
 func Max(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
+	if useAsm {
+		maxAsm(dst, a, b)
+		return
+	}
 	for i := range dst {
 		dst[i] = max(a[i], b[i])
 	}
@@ -33,6 +41,10 @@ func Max(dst, a, b []float64) {
 // A NaN stays. The bounds must not be NaN.
 func Clamp(dst, a []float64, lo, hi float64) {
 	a = a[:len(dst)]
+	if useAsm {
+		clampAsm(dst, a, lo, hi)
+		return
+	}
 	for i := range dst {
 		dst[i] = clamp(a[i], lo, hi)
 	}
@@ -45,6 +57,10 @@ func Clamp(dst, a []float64, lo, hi float64) {
 // A NaN in either input gives NaN.
 func Less(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
+	if useAsm {
+		lessAsm(dst, a, b)
+		return
+	}
 	for i := range dst {
 		dst[i] = truth(a[i] < b[i], a[i], b[i])
 	}
@@ -57,6 +73,10 @@ func Less(dst, a, b []float64) {
 // A NaN in either input gives NaN.
 func LessEqual(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
+	if useAsm {
+		lessEqualAsm(dst, a, b)
+		return
+	}
 	for i := range dst {
 		dst[i] = truth(a[i] <= b[i], a[i], b[i])
 	}
@@ -69,6 +89,10 @@ func LessEqual(dst, a, b []float64) {
 // A NaN in either input gives NaN.
 func Equal(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
+	if useAsm {
+		equalAsm(dst, a, b)
+		return
+	}
 	for i := range dst {
 		dst[i] = truth(a[i] == b[i], a[i], b[i])
 	}
@@ -81,6 +105,10 @@ func Equal(dst, a, b []float64) {
 // A NaN in either input gives NaN.
 func NotEqual(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
+	if useAsm {
+		notEqualAsm(dst, a, b)
+		return
+	}
 	for i := range dst {
 		dst[i] = truth(a[i] != b[i], a[i], b[i])
 	}
@@ -93,6 +121,10 @@ func NotEqual(dst, a, b []float64) {
 // A NaN condition gives NaN; a NaN in the branch not taken does not.
 func Select(dst, cond, a, b []float64) {
 	cond, a, b = cond[:len(dst)], a[:len(dst)], b[:len(dst)]
+	if useAsm {
+		selectAsm(dst, cond, a, b)
+		return
+	}
 	for i := range dst {
 		dst[i] = choose(cond[i], a[i], b[i])
 	}

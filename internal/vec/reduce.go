@@ -6,6 +6,9 @@ import "math"
 //
 //	for i := range a { sum += a[i] }
 func Sum(a []float64) float64 {
+	if useAsm {
+		return sumAsm(a)
+	}
 	return sumAbout(a, 0)
 }
 
@@ -14,6 +17,9 @@ func Sum(a []float64) float64 {
 //	for i := range a { sum += a[i] * b[i] }
 func Dot(a, b []float64) float64 {
 	b = b[:len(a)]
+	if useAsm {
+		return dotAsm(a, b)
+	}
 	return dotAbout(a, 0, b)
 }
 
@@ -24,6 +30,9 @@ func Dot(a, b []float64) float64 {
 //
 // A NaN in a makes both NaN. The sign of a zero is not defined.
 func Range(a []float64) (least, most float64) {
+	if useAsm {
+		return rangeAsm(a)
+	}
 	least, most = math.Inf(1), math.Inf(-1)
 	for _, x := range a {
 		if !(x >= least && x <= most) {
@@ -45,6 +54,9 @@ func Center(dst, a []float64) (mean, squares, least float64) {
 		return 0, 0, 0
 	}
 	a = a[:len(dst)]
+	if useAsm {
+		return centerAsm(dst, a)
+	}
 	least = a[0]
 	mean = a[0] + sumAbout(a, a[0])/float64(len(a))
 	for i, x := range a {
@@ -68,6 +80,10 @@ func Regress(x []float64, stride int, d []float64, scale, shift, slope float64) 
 	}
 	if stride < len(d) {
 		panic("vec: rows overlap")
+	}
+	if useAsm {
+		regressAsm(x, stride, d, scale, shift, slope)
+		return
 	}
 	for ; len(x) >= stride; x = x[stride:] {
 		row := x[:len(d)]
@@ -94,6 +110,10 @@ func Moments(means, sds, x []float64, stride, n int) {
 		panic("vec: rows have no elements")
 	}
 	sds, x = sds[:len(means)], x[:(len(means)-1)*stride+n]
+	if useAsm {
+		momentsAsm(means, sds, x, stride, n)
+		return
+	}
 	for i := range means {
 		row := x[i*stride:][:n]
 		var sum, squares float64

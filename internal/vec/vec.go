@@ -7,9 +7,14 @@
 //
 // A kernel works on len(dst) elements, and its inputs must be at least that long.
 // dst may be the same slice as an input, but must not overlap one otherwise.
+//
+// Exp is within 2 ulp in every form. In the AVX forms so are Log, Hypot, and Sin and Cos up to 2^30;
+// Tanh, Atan and Atan2 are within 3 ulp. Beyond that range, and in the portable form, they come from package math.
 package vec
 
 import "unsafe"
+
+//go:generate go run -C ../../tools ./kernels ../internal/vec
 
 // line is the number of elements in a cache line, and in the widest register.
 const line = 8

@@ -1,3 +1,5 @@
+//go:build !amd64 || purego
+
 package vec
 
 var useAsm, useAVX512 bool

@@ -52,6 +52,21 @@ func (n *Node) Get(name string) *Node {
 	return nil
 }
 
+// Key returns the key of that entry, or nil.
+func (n *Node) Key(name string) *Node {
+	if i := n.index(name); i >= 0 {
+		return n.Pairs[i].Key
+	}
+	return nil
+}
+
+// Only returns a copy of a mapping with just the named entries.
+func (n *Node) Only(names ...string) *Node {
+	part := *n
+	part.Pairs = slices.DeleteFunc(slices.Clone(n.Pairs), func(p Pair) bool { return !slices.Contains(names, p.Key.Text) })
+	return &part
+}
+
 // Names returns a mapping's keys in order.
 func (n *Node) Names() []string {
 	if n == nil {

@@ -1,0 +1,85 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/poissonpipe/poissonpipe/internal/mistake"
+	"github.com/poissonpipe/poissonpipe/pipeline"
+)
+
+// maxWorkers is far above any machine's processors; each worker costs memory whether it is used or not.
+const maxWorkers = 4096
+
+func (a *app) runCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "run FILE",
+		Short: "Run a pipeline file",
+		Long: "Run a pipeline file (- reads it from standard input). Data goes to standard output;\n" +
+			"progress, warnings and a closing summary go to standard error.",
+		Example: "  pipe run rate.yaml\n" +
+			"  pipe run rate.yaml -i counts.csv -o estimates.parquet\n" +
+			"  pipe run rate.yaml --set ekspf.members=1000 --seed 7",
+		Args: expect(1, 1, "one pipeline file"),
+	}
+	changes, flags := newChanges(command), command.Flags()
+	workers := flags.Uint("workers", 0, "use `N` processors (default: all); the result is the same for any")
+	quiet := flags.BoolP("quiet", "q", false, "show only warnings and errors")
+	format := flags.String("log", "text", "the `FORMAT` of messages: text, or json for one object a line")
+	batchRows := flags.Uint32("batch-rows", 0, "put at most `N` rows in a batch")
+	flags.Lookup("batch-rows").Hidden = true
+
+	command.RunE = func(_ *cobra.Command, args []string) error {
+		if *format != "text" && *format != "json" {
+			return usageError{errors.New(mistake.Unknown("log format", *format, []string{"text", "json"}))}
+		}
+		a.console.configure(*format == "json", *quiet)
+		if flags.Changed("workers") {
+			if *workers < 1 || *workers > maxWorkers {
+				return usageError{fmt.Errorf("--workers takes a number from 1 to %d, not %d", maxWorkers, *workers)}
+			}
+			runtime.GOMAXPROCS(min(int(*workers), runtime.NumCPU()))
+		}
+		p, err := a.load(args[0], changes)
+		if err != nil {
+			return err
+		}
+		return a.run(command.Context(), p, pipeline.Options{Workers: int(*workers), BatchRows: int(*batchRows)})
+	}
+	return command
+}
+
+func (a *app) run(ctx context.Context, p *pipeline.Pipeline, options pipeline.Options) error {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second Ctrl-C ends the process at once
+
+	out := newOutput(a.stdout, a.console, p)
+	options.Stdin, options.Stdout, options.Logger = a.stdin, out, &a.console.log
+	if a.console.showsProgress {
+		options.Progress = a.console.progress
+	}
+	summary, err := p.Run(ctx, options)
+	a.console.endProgress()
+	switch {
+	case err == nil:
+		a.console.summarise(done, summary)
+	case ctx.Err() != nil:
+		a.console.summarise(interrupted, summary)
+		return exit(exitInterrupted)
+	case out.cutShort.Load():
+		return nil
+	case summary.Stages != nil:
+		a.console.fail(err)
+		a.console.summarise(failed, summary)
+		return exit(exitCode(err))
+	}
+	return err
+}

@@ -20,10 +20,11 @@
 // # Passes
 //
 //	scan.go, parse.go  text to a syntax tree
-//	lower.go           a tree to values in a graph: names resolved, indices and sums unrolled
+//	check.go           names, functions and their arguments checked
+//	lower.go           a tree to values in a graph, with indices and sums unrolled
 //	graph.go           each value made once, with constants folded
 //	fuse.go            sums of weighted vectors gathered into single operations
 //	compile.go         values put in order, as instructions
-//	allocate.go        registers chosen and reused
+//	allocate.go        results written over states where that is safe, and registers reused
 //	prog.go, run.go    the printable program, and the machine that runs it
 package expr

@@ -3,7 +3,7 @@ package expr
 import "math"
 
 // op is an operation, in a graph or in a program.
-type op uint8
+type op int32
 
 const (
 	opConst  op = iota
@@ -13,7 +13,6 @@ const (
 	opUniform
 
 	opNeg
-	opNot
 	opExp
 	opLog
 	opSqrt
@@ -25,7 +24,6 @@ const (
 	opTanh
 	opFloor
 	opRound
-	opLogistic
 	opSoftplus
 
 	opAdd
@@ -46,9 +44,10 @@ const (
 	opOr
 
 	opWhere
-	opMulAdd // a × b + c
 
 	// Only programs have the rest.
+	opMulAdd
+	opExpLog // a power, by way of logarithms
 	opCopy
 	opFill
 	opAffine
@@ -62,22 +61,33 @@ const (
 
 var opNames = [...]string{
 	"const", "arg", "state", "normal", "uniform",
-	"neg", "not", "exp", "log", "sqrt", "abs", "sin", "cos", "tan", "atan", "tanh", "floor", "round", "logistic", "softplus",
+	"neg", "exp", "log", "sqrt", "abs", "sin", "cos", "tan", "atan", "tanh", "floor", "round", "softplus",
 	"add", "sub", "mul", "div", "pow", "mod", "min", "max", "atan2", "hypot", "less", "lessequal", "equal", "notequal", "and", "or",
-	"where", "muladd",
-	"copy", "fill", "affine", "combine", "over", "scaledexp", "scaledabs", "clamp", "addnormals",
+	"where",
+	"muladd", "explog", "copy", "fill", "affine", "combine", "over", "scaledexp", "scaledabs", "clamp", "addnormals",
 }
 
 func (o op) String() string { return opNames[o] }
 
+// arity is the number of operands of an operation in a graph.
+func (o op) arity() int {
+	switch {
+	case o < opNeg:
+		return 0
+	case o < opAdd:
+		return 1
+	case o < opWhere:
+		return 2
+	}
+	return 3
+}
+
 // apply defines each operation on numbers. NaN stands for a missing value, so
-// comparisons and logic pass it on.
+// comparisons pass it on, and so does logic unless the other operand settles the answer.
 func apply(o op, a, b, c float64) float64 {
 	switch o {
 	case opNeg:
 		return -a
-	case opNot:
-		return truth(a == 0, a, a)
 	case opExp:
 		return math.Exp(a)
 	case opLog:
@@ -100,8 +110,6 @@ func apply(o op, a, b, c float64) float64 {
 		return math.Floor(a)
 	case opRound:
 		return math.Round(a)
-	case opLogistic:
-		return 1 / (1 + math.Exp(-a))
 	case opSoftplus:
 		return max(a, 0) + math.Log1p(math.Exp(-math.Abs(a)))
 	case opAdd:
@@ -133,16 +141,20 @@ func apply(o op, a, b, c float64) float64 {
 	case opNotEqual:
 		return truth(a != b, a, b)
 	case opAnd:
-		return truth(a != 0 && b != 0, a, b)
+		if a == 0 || b == 0 {
+			return 0
+		}
+		return unlessMissing(1, a, b)
 	case opOr:
-		return truth(a != 0 || b != 0, a, b)
+		if math.Abs(a) > 0 || math.Abs(b) > 0 {
+			return 1
+		}
+		return unlessMissing(0, a, b)
 	case opWhere:
 		if a == 0 {
 			return c
 		}
 		return unlessMissing(b, a, a)
-	case opMulAdd:
-		return a*b + c
 	}
 	return a
 }
@@ -164,8 +176,8 @@ func unlessMissing(result, a, b float64) float64 {
 // modulo has the sign of the modulus, and is always smaller than it.
 func modulo(a, modulus float64) float64 {
 	var r float64
-	if i, m := int64(a), int64(modulus); float64(i) == a && float64(m) == modulus && m > 0 && math.Abs(a)+modulus < 1<<53 {
-		r = float64(i % m) // many times quicker than math.Mod
+	if q := math.Floor(a / modulus); math.Abs(q) < 1<<52 && !math.IsInf(modulus, 0) {
+		r = math.FMA(-q, modulus, a) // many times quicker than math.Mod
 	} else {
 		r = math.Mod(a, modulus)
 	}

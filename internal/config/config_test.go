@@ -75,6 +75,7 @@ func TestValues(t *testing.T) {
 		"text: a +\n  b\n":                            {Text: "a + b"},
 		"{members: 1e3, x: 1/4, on: false}":           {Members: 1000, X: 0.25, On: new(false)},
 		"{members: 010, x: -pi, on: null}":            {Members: 10, X: -math.Pi},
+		"text: a\n    - b\n  - c # d\nx: 1":           {Text: "a - b - c", X: 1},
 		"members: 0x10":                               {Members: 16},
 		"seed: 18446744073709551615":                  {Seed: math.MaxUint64},
 		"wait: 1m30s":                                 {Wait: 90 * time.Second},
@@ -178,10 +179,10 @@ func TestOffsetsLeadIntoTheFile(t *testing.T) {
 			open, close string
 			parts       []string
 		}{
-			{"", "", []string{"  ", "\t", "it's"}},
+			{"", "", []string{"  ", "\t", "it's", "\n   - "}},
 			{"'", "'", []string{"''", `\`, "# "}},
 			{`"`, `"`, []string{`\"`, `\\`, `\t`, `\n`, `\u00e9`, `\x41`, `\U0001F600`, "\\\n    ", `\ `}},
-			{">-  # note\n    ", "", []string{`"`, "# ", "\n      "}},
+			{">-  # note\n    ", "", []string{`"`, "# ", "\n      ", "\n    - "}},
 			{"|\n    ", "", []string{`'`, ": "}},
 		}).Draw(t, "style")
 		parts := append([]string{"é", "+", " ", "\n    ", "\n\n    ", "${LONG}", "$${"}, style.parts...)

@@ -256,7 +256,8 @@ func (n *Node) expand() {
 		}
 		i += width
 	}
-	n.Text, n.starts = text.String(), append(starts, n.starts[len(n.Text)])
+	starts = append(starts, n.starts[len(n.Text)])
+	n.Text, n.starts = text.String(), starts
 }
 
 // lookUp returns the value of the reference that text starts with, and that reference's length.

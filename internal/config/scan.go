@@ -12,16 +12,17 @@ import (
 )
 
 var (
-	reference = regexp.MustCompile(`\$\{([A-Za-z_][A-Za-z0-9_]*)(:[^}\n]*)?\}`)
-	badIndent = regexp.MustCompile(`(?m)^ *([\t\x{a0}])[ \t\x{a0}]*[^\s\x{a0}#]`)
+	reference   = regexp.MustCompile(`\$\{([A-Za-z_][A-Za-z0-9_]*)(:[^}\n]*)?\}`)
+	leadingDash = regexp.MustCompile(`\n *-`)
+	badIndent   = regexp.MustCompile(`(?m)^ *([\t\x{a0}])[ \t\x{a0}]*[^\s\x{a0}#]`)
 )
 
 // scan is a source cut into tokens.
 //
 // The lexer is given a masked copy of the text, of the same length, in which what it would misread
-// is covered: environment references, for their braces, and tabs, which it drops from plain
-// scalars. Its own columns drift after trailing spaces, so tokens are placed by matching them to
-// the text.
+// is covered: environment references, for their braces; tabs, which it drops from plain
+// scalars; and some dashes. Its own columns drift after trailing spaces, so tokens are placed by
+// matching them to the text.
 type scan struct {
 	*source
 	start  int
@@ -45,7 +46,29 @@ func newScan(src *source, start int) (*scan, error) {
 		}
 	}
 	s.tokenize()
+	for round := 0; round < maxRounds && s.maskDashes(); round++ {
+		s.tokenize()
+	}
 	return s, s.checkLimits()
+}
+
+// maxRounds bounds the lexing again. One round nearly always finds every dash.
+const maxRounds = 4
+
+// maskDashes covers each minus sign that starts a further line of a plain scalar, after which the
+// lexer would take comments for text. It reports whether there were any.
+func (s *scan) maskDashes() (found bool) {
+	for _, t := range s.tokens {
+		if t.Type != token.StringType || !strings.Contains(t.Value, "-") {
+			continue
+		}
+		start := s.starts[t]
+		end := s.trace(t, start, func(int) {})
+		for _, m := range leadingDash.FindAllIndex(s.masked[start:end], -1) {
+			s.masked[start+m[1]-1], found = '$', true
+		}
+	}
+	return found
 }
 
 func (s *scan) place(at int) place { return place{s.source, at} }
@@ -261,6 +284,8 @@ func (s *scan) syntaxError(t *token.Token, message string) error {
 		return p.errorf(`a value cannot hold ": "; put it in quotes, or give each option a line of its own`)
 	case strings.HasPrefix(rest, `"`) && strings.Contains(rest, `\`):
 		return p.errorf(`%s; between double quotes \ starts an escape, so put a Windows path in single quotes`, message)
+	case has("must be specified"):
+		return p.errorf("expected a comma or a closing bracket; between brackets, a value that runs over lines needs quotes")
 	case has("not allowed in this context"), has("non-map value"), has("unexpected key name"):
 		return p.errorf(`YAML does not expect this here; check the indentation, and that each option reads "name: value"`)
 	}

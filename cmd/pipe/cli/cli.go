@@ -90,11 +90,20 @@ func (a *app) rootCommand() *cobra.Command {
 		Args:          cobra.ArbitraryArgs,
 		RunE:          noCommand,
 	}
-	root.FParseErrWhitelist.UnknownFlags = true // so that "pipe rnu FILE --quiet" blames rnu
+	root.Flags().SetInterspersed(false) // so that "pipe rnu FILE --quiet" blames rnu
 	root.SetOut(a.stdout)
 	root.SetErr(a.console)
 	root.SetFlagErrorFunc(flagError)
 	root.AddCommand(a.runCommand(), a.checkCommand(), a.stagesCommand())
+	root.InitDefaultHelpCmd()
+	if help, _, err := root.Find([]string{"help"}); err == nil {
+		help.Args = func(_ *cobra.Command, args []string) error {
+			if topic, _, _ := root.Find(args); topic == root && len(args) > 0 {
+				return noCommand(root, args)
+			}
+			return nil
+		}
+	}
 	return root
 }
 
@@ -103,7 +112,7 @@ func noCommand(root *cobra.Command, args []string) error {
 		return root.Help()
 	}
 	if strings.HasSuffix(args[0], ".yaml") || strings.HasSuffix(args[0], ".yml") {
-		return usageError{fmt.Errorf("%s is not a command; did you mean \"pipe run %[1]s\"?", args[0])} //nolint:revive,staticcheck // a question
+		return usageError{fmt.Errorf(`%s is not a command; to run it, use "pipe run %[1]s"`, args[0])}
 	}
 	var names []string
 	for _, command := range root.Commands() {

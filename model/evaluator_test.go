@@ -5,6 +5,7 @@ import (
 	"math"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -268,7 +269,8 @@ func TestSpecSurvivesJSON(t *testing.T) {
 
 func BenchmarkEvaluator(b *testing.B) {
 	for _, w := range workloads {
-		for name, members := range map[string]int{"ensemble": 200, "single": 1} {
+		for _, members := range []int{1, 8, 200} { // 8 shows the interpreter's own cost
+			name := strconv.Itoa(members)
 			e, x := start(b, w.spec, members)
 			b.Run(w.name+"/"+name+"/Advance", func(b *testing.B) {
 				rng, row := random.New(1), 0.0
@@ -293,18 +295,16 @@ func BenchmarkEvaluator(b *testing.B) {
 
 // The time a term should not grow with the size of a dense linear model.
 func BenchmarkCompile(b *testing.B) {
-	for _, c := range []struct {
-		n   int
-		sum string
-	}{{10, "10"}, {100, "100"}, {300, "300"}} {
-		spec := Spec{States: []State{{Name: "x", Length: c.n, Prior: "0", Drift: "sum(j, 1, " + c.sum + ", sin(i + j / 1000) * x[j])"}}}
-		b.Run(c.sum, func(b *testing.B) {
+	for _, n := range []int{10, 100, 300} {
+		name := strconv.Itoa(n)
+		spec := Spec{States: []State{{Name: "x", Length: n, Prior: "0", Drift: "sum(j, 1, " + name + ", sin(i + j / 1000) * x[j])"}}}
+		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
 				if _, err := Compile(spec); err != nil {
 					b.Fatal(err)
 				}
 			}
-			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*c.n*c.n), "ns/term")
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*n*n), "ns/term")
 		})
 	}
 }

@@ -72,6 +72,7 @@ func TestEachMistake(t *testing.T) {
 		{rate("log(-1)"), "observe.count.rate", 0, "this is NaN"},
 		{drift("x[i+1]"), "states.x.drift", 2, "index 3 is out of range when i = 2"},
 		{drift("x[i/2]"), "states.x.drift", 2, "whole number, and this is 0.5 when i = 1"},
+		{func(s *Spec) { s.States[1].Length, s.States[1].Drift = 3000, "sum(j, 1, 3000, x[j])" }, "states.x.drift", 0, "more than 2000000"},
 		{drift("e"), "states.x.drift", 0, `set "diffusion"`},
 		{func(s *Spec) { s.Let[1].Value = "1 + z" }, "let.z.value", 4, "circular definition: w → z → w"},
 		{func(s *Spec) { s.Let[1].Value = "x[9]" }, "let.w.value", 2, "out of range"},

@@ -77,7 +77,7 @@ func (m *moment) lower(s *source, i int) expr.Value {
 	if s.tree == nil {
 		return expr.Invalid
 	}
-	v, err := m.graph.Lower(s.tree, scope{m, s.noDraws}, i)
+	v, err := m.graph.Lower(s.tree, scope{m, s.noDraws}, i, s.length)
 	m.report(s.at, err)
 	return v
 }

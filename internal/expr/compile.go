@@ -20,7 +20,6 @@ func (g *Graph) Compile(args int, routines ...Routine) (*Program, error) {
 	c := compiler{
 		Graph: g, zero: g.Number(0), one: g.Number(1),
 		program: &Program{args: args, slots: make([]float64, args)},
-		slots:   map[Value]int32{},
 	}
 	c.facts = make([]facts, len(g.nodes))
 	size := 0
@@ -30,6 +29,11 @@ func (g *Graph) Compile(args int, routines ...Routine) (*Program, error) {
 		if size += len(vectors); size > 2*MaxSize {
 			return nil, errorAt(0, "%v", errTooLarge)
 		}
+		c.forget(vectors)
+	}
+	for _, r := range routines {
+		vectors := c.gather(r)
+		slices.Sort(vectors) // operands first
 		compiled := routine{single: c.single(r, vectors), slot: -1, state: -1}
 		compiled.vector = c.allocate(c.vector(r, vectors))
 		if len(r.Results) == 1 && len(r.Draws) == 0 {
@@ -40,9 +44,7 @@ func (g *Graph) Compile(args int, routines ...Routine) (*Program, error) {
 			}
 		}
 		c.program.routines = append(c.program.routines, compiled)
-		for _, v := range vectors {
-			c.facts[v] = facts{}
-		}
+		c.forget(vectors)
 	}
 	c.writePrelude()
 	return c.program, nil
@@ -52,7 +54,7 @@ type compiler struct {
 	*Graph
 	zero, one Value
 	program   *Program
-	slots     map[Value]int32
+	slots     []int32 // 1 + each value's, if it has one
 	scalars   []Value // those with a slot that the prelude must compute
 
 	// These describe the routine at hand.
@@ -70,7 +72,7 @@ type facts struct {
 	term               int32 // 1 + its position in the sum being gathered
 }
 
-// gather returns the vectors that r involves, operands first, and counts their uses.
+// gather returns the vectors that r involves, and counts their uses.
 func (c *compiler) gather(r Routine) []Value {
 	var vectors []Value
 	reach := func(v Value, uses int32) {
@@ -93,8 +95,13 @@ func (c *compiler) gather(r Routine) []Value {
 			reach(v, 1)
 		}
 	}
-	slices.Sort(vectors)
 	return vectors
+}
+
+func (c *compiler) forget(vectors []Value) {
+	for _, v := range vectors {
+		c.facts[v] = facts{}
+	}
 }
 
 // slot returns the place of a scalar, or of a lone member's value.
@@ -103,15 +110,17 @@ func (c *compiler) slot(v Value) int32 {
 	if n.op == opArg {
 		return int32(n.args[0])
 	}
-	slot, ok := c.slots[v]
-	if !ok {
-		slot = int32(len(c.program.slots))
-		c.slots[v], c.program.slots = slot, append(c.program.slots, n.number)
+	if int(v) >= len(c.slots) {
+		c.slots = append(c.slots, make([]int32, len(c.nodes)-len(c.slots))...)
+	}
+	if c.slots[v] == 0 {
+		c.program.slots = append(c.program.slots, n.number)
+		c.slots[v] = int32(len(c.program.slots))
 		if n.rank == rankSteady || n.rank == rankRow {
 			c.scalars = append(c.scalars, v)
 		}
 	}
-	return slot
+	return c.slots[v] - 1
 }
 
 func (c *compiler) scalar(v Value) scalarInstruction {

@@ -76,7 +76,7 @@ func (s *rowScope) lower(src string) (Value, error) {
 	if err != nil {
 		return Invalid, err
 	}
-	return s.graph.Lower(tree, s, 0)
+	return s.graph.Lower(tree, s, 0, 0)
 }
 
 func (s *rowScope) Shape(name string, column bool) ([]int, error) {

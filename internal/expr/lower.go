@@ -12,7 +12,7 @@ import (
 const MaxSize = 2_000_000
 
 // maxChain bounds the recursion through operands and the names that they use.
-const maxChain = 200_000
+const maxChain = 50_000
 
 var errTooLarge = fmt.Errorf("this unrolls to more than %d operations in all; shorten the vectors or the sums", MaxSize)
 
@@ -21,9 +21,10 @@ var operators = map[string]op{
 	"<": opLess, ">": opLess, "<=": opLessEqual, ">=": opLessEqual, "==": opEqual, "!=": opNotEqual,
 }
 
-// Lower unrolls a tree that has passed [Tree.Check]. i is the position in a vector, or 0
-// outside one. The result is Invalid if there is a mistake, here or in a value used here.
-func (g *Graph) Lower(t *Tree, scope Scope, i int) (Value, error) {
+// Lower unrolls a tree that has passed [Tree.Check]. i is the position in a vector of that
+// length, or 0 outside one. The result is Invalid if there is a mistake, here or in a value
+// used here.
+func (g *Graph) Lower(t *Tree, scope Scope, i, length int) (Value, error) {
 	l := lowering{Graph: g, scope: scope}
 	if i > 0 {
 		l.counters = []counter{{"i", i}}
@@ -32,6 +33,12 @@ func (g *Graph) Lower(t *Tree, scope Scope, i int) (Value, error) {
 		return Invalid, errors.Join(l.mistakes...)
 	}
 	v := l.lower(t)
+	if i == 1 {
+		l.foresee(t, float64(l.spent)*float64(length-1))
+	}
+	if l.overflowed {
+		v = Invalid
+	}
 	return v, errors.Join(l.mistakes...)
 }
 
@@ -44,6 +51,7 @@ type lowering struct {
 	*Graph
 	scope    Scope
 	counters []counter // innermost last
+	spent    int       // on this tree, apart from the names in it
 	mistakes []error
 }
 
@@ -71,9 +79,36 @@ func (l *lowering) spend(t *Tree, operations float64) bool {
 		l.fail(t.pos, "%v", errTooLarge)
 	}
 	if !l.overflowed {
-		l.size += int(operations)
+		l.size, l.spent = l.size+int(operations), l.spent+int(operations)
 	}
 	return !l.overflowed
+}
+
+// foresee gives up at once if the remaining turns of a loop are bound to pass MaxSize.
+// Their cost is known from the first turn's, unless it can depend on a counter.
+func (l *lowering) foresee(body *Tree, operations float64) {
+	if float64(l.size)+operations <= MaxSize {
+		return
+	}
+	even := true
+	body.walk(nil, func(t *Tree, inner []string) {
+		if t.kind != treeCall || t.name != "where" && t.name != "sum" {
+			return
+		}
+		deciding := t.args[:1]
+		if t.name == "sum" {
+			deciding = t.args[1:3]
+		}
+		for _, arg := range deciding {
+			arg.walk(nil, func(t *Tree, _ []string) {
+				outer := slices.ContainsFunc(l.counters, func(c counter) bool { return c.name == t.name })
+				even = even && !outer && !slices.Contains(inner, t.name)
+			})
+		}
+	})
+	if even {
+		l.spend(body, operations)
+	}
 }
 
 func (l *lowering) lower(t *Tree) Value {
@@ -197,11 +232,14 @@ func (l *lowering) sum(t *Tree) Value {
 	if !okFrom || !okTo || !l.spend(t, max(0, to-from+1)) {
 		return Invalid
 	}
-	total, last := l.Number(0), len(l.counters)
+	total, last, before := l.Number(0), len(l.counters), l.spent
 	l.counters = append(l.counters, counter{name: t.args[0].name})
 	for j := from; j <= to && total != Invalid; j++ {
 		l.counters[last].value = int(j)
 		total = l.Add(total, l.lower(t.args[3]))
+		if j == from {
+			l.foresee(t.args[3], float64(l.spent-before)*(to-from))
+		}
 	}
 	l.counters = l.counters[:last]
 	return total

@@ -18,7 +18,7 @@ func TestConstant(t *testing.T) {
 		"round(-2.5)": -3, "floor(-0.5)": -1, "min(3, 1, 2)": 1, "max(1, 2, 3)": 3, "hypot(3, 4)": 5,
 		"logistic(0)": 0.5, "logistic(-1000)": 0, "softplus(1000)": 1000, "atan2(1, 0)": math.Pi / 2,
 		"sum(j, 1, 100, j)": 5050, "sum(j, 1, 0, j)": 0, "sum(j, 1, 3, sum(k, 1, j, k))": 10,
-		"where(0, log(-1), 3)": 3,
+		"where(0, log(-1), 3)": 3, "sum(j, 1, 3000, where(j == 1, sum(k, 1, 3000, 1), 0))": 3000,
 	} {
 		if got, err := Constant(src); err != nil || got != want {
 			t.Errorf("%s = %v, %v; want %v", src, got, err, want)
@@ -60,6 +60,8 @@ func TestMistakes(t *testing.T) {
 		{"sum(1, 1, 2, 3)", 0, "names its counter"},
 		{"sum(j, 1, 2.5, j)", 10, "must be a whole number"},
 		{"sum(j, 1, 1e12, j)", 0, "more than 2000000 operations"},
+		{"sum(j, 1, 9999, sum(k, 1, 9999, k))", 16, "more than 2000000 operations"},
+		{strings.Repeat("1+", maxChain+1) + "1", 1, "wait on one another"},
 		{"normal(0, 1)", 0, "draws random numbers"},
 		{"1/0", 0, "not a finite number"},
 		{strings.Repeat("(", 1000), MaxDepth + 1, "nests more than 200 deep"},

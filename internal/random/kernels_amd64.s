@@ -12,7 +12,6 @@ TEXT ·normalsAsm(SB), NOSPLIT, $0-48
 	VBROADCASTSD mean+32(FP), Y0
 	MOVQ         state+0(FP), AX
 	MOVQ         dst_base+8(FP), CX
-	VBROADCASTSD sd+40(FP), Y1
 	XORQ         DX, DX
 	MOVQ         dst_len+16(FP), BX
 	LEAQ         -16(BX), SI
@@ -20,189 +19,192 @@ TEXT ·normalsAsm(SB), NOSPLIT, $0-48
 	JGT          done2
 
 loop1:
-	VMOVUPD      (AX), Y2
-	VMOVUPD      64(AX), Y3
-	VMOVUPD      128(AX), Y4
-	VMOVUPD      192(AX), Y5
-	VPADDQ       Y5, Y2, Y6
-	VPSLLQ       $0x17, Y6, Y7
-	VPSRLQ       $0x29, Y6, Y6
-	VORPD        Y6, Y7, Y6
-	VPADDQ       Y2, Y6, Y6
-	VXORPD       Y2, Y4, Y4
-	VXORPD       Y3, Y5, Y5
-	VXORPD       Y5, Y2, Y2
-	VXORPD       Y4, Y3, Y7
-	VPSLLQ       $0x11, Y3, Y3
-	VXORPD       Y3, Y4, Y3
-	VPSLLQ       $0x2d, Y5, Y4
-	VPSRLQ       $0x13, Y5, Y5
-	VORPD        Y5, Y4, Y4
-	VPADDQ       Y4, Y2, Y5
-	VPSLLQ       $0x17, Y5, Y8
+	VMOVUPD      (AX), Y1
+	VMOVUPD      64(AX), Y2
+	VMOVUPD      128(AX), Y3
+	VMOVUPD      192(AX), Y4
+	VPADDQ       Y4, Y1, Y5
+	VPSLLQ       $0x17, Y5, Y6
 	VPSRLQ       $0x29, Y5, Y5
-	VORPD        Y5, Y8, Y5
-	VPADDQ       Y2, Y5, Y5
-	VXORPD       Y2, Y3, Y3
-	VXORPD       Y7, Y4, Y4
-	VXORPD       Y4, Y2, Y2
-	VXORPD       Y3, Y7, Y8
-	VPSLLQ       $0x11, Y7, Y7
-	VXORPD       Y7, Y3, Y3
-	VPSLLQ       $0x2d, Y4, Y7
-	VPSRLQ       $0x13, Y4, Y4
-	VORPD        Y4, Y7, Y4
-	VMOVUPD      Y2, (AX)
-	VMOVUPD      Y8, 64(AX)
-	VMOVUPD      Y3, 128(AX)
-	VMOVUPD      Y4, 192(AX)
-	VMOVUPD      32(AX), Y2
-	VMOVUPD      96(AX), Y3
-	VMOVUPD      160(AX), Y4
-	VMOVUPD      224(AX), Y7
-	VPADDQ       Y7, Y2, Y8
-	VPSLLQ       $0x17, Y8, Y9
-	VPSRLQ       $0x29, Y8, Y8
-	VORPD        Y8, Y9, Y8
-	VPADDQ       Y2, Y8, Y8
+	VORPD        Y5, Y6, Y5
+	VPADDQ       Y1, Y5, Y5
+	VXORPD       Y1, Y3, Y3
 	VXORPD       Y2, Y4, Y4
-	VXORPD       Y3, Y7, Y7
-	VXORPD       Y7, Y2, Y2
-	VXORPD       Y4, Y3, Y9
-	VPSLLQ       $0x11, Y3, Y3
-	VXORPD       Y3, Y4, Y3
-	VPSLLQ       $0x2d, Y7, Y4
-	VPSRLQ       $0x13, Y7, Y7
-	VORPD        Y7, Y4, Y4
-	VPADDQ       Y4, Y2, Y7
-	VPSLLQ       $0x17, Y7, Y10
-	VPSRLQ       $0x29, Y7, Y7
-	VORPD        Y7, Y10, Y7
-	VPADDQ       Y2, Y7, Y7
-	VXORPD       Y2, Y3, Y3
-	VXORPD       Y9, Y4, Y4
-	VXORPD       Y4, Y2, Y2
-	VXORPD       Y3, Y9, Y10
-	VPSLLQ       $0x11, Y9, Y9
-	VXORPD       Y9, Y3, Y3
-	VPSLLQ       $0x2d, Y4, Y9
+	VXORPD       Y4, Y1, Y1
+	VXORPD       Y3, Y2, Y6
+	VPSLLQ       $0x11, Y2, Y2
+	VXORPD       Y2, Y3, Y2
+	VPSLLQ       $0x2d, Y4, Y3
 	VPSRLQ       $0x13, Y4, Y4
-	VORPD        Y4, Y9, Y4
-	VMOVUPD      Y2, 32(AX)
-	VMOVUPD      Y10, 96(AX)
-	VMOVUPD      Y3, 160(AX)
-	VMOVUPD      Y4, 224(AX)
-	VPSRLQ       $0x0c, Y6, Y2
-	VPSRLQ       $0x0c, Y8, Y3
+	VORPD        Y4, Y3, Y3
+	VPADDQ       Y3, Y1, Y4
+	VPSLLQ       $0x17, Y4, Y7
+	VPSRLQ       $0x29, Y4, Y4
+	VORPD        Y4, Y7, Y4
+	VPADDQ       Y1, Y4, Y4
+	VXORPD       Y1, Y2, Y2
+	VXORPD       Y6, Y3, Y3
+	VXORPD       Y3, Y1, Y1
+	VXORPD       Y2, Y6, Y7
+	VPSLLQ       $0x11, Y6, Y6
+	VXORPD       Y6, Y2, Y2
+	VPSLLQ       $0x2d, Y3, Y6
+	VPSRLQ       $0x13, Y3, Y3
+	VORPD        Y3, Y6, Y3
+	VMOVUPD      Y1, (AX)
+	VMOVUPD      Y7, 64(AX)
+	VMOVUPD      Y2, 128(AX)
+	VMOVUPD      Y3, 192(AX)
+	VMOVUPD      32(AX), Y1
+	VMOVUPD      96(AX), Y2
+	VMOVUPD      160(AX), Y3
+	VMOVUPD      224(AX), Y6
+	VPADDQ       Y6, Y1, Y7
+	VPSLLQ       $0x17, Y7, Y8
+	VPSRLQ       $0x29, Y7, Y7
+	VORPD        Y7, Y8, Y7
+	VPADDQ       Y1, Y7, Y7
+	VXORPD       Y1, Y3, Y3
+	VXORPD       Y2, Y6, Y6
+	VXORPD       Y6, Y1, Y1
+	VXORPD       Y3, Y2, Y8
+	VPSLLQ       $0x11, Y2, Y2
+	VXORPD       Y2, Y3, Y2
+	VPSLLQ       $0x2d, Y6, Y3
+	VPSRLQ       $0x13, Y6, Y6
+	VORPD        Y6, Y3, Y3
+	VPADDQ       Y3, Y1, Y6
+	VPSLLQ       $0x17, Y6, Y9
+	VPSRLQ       $0x29, Y6, Y6
+	VORPD        Y6, Y9, Y6
+	VPADDQ       Y1, Y6, Y6
+	VXORPD       Y1, Y2, Y2
+	VXORPD       Y8, Y3, Y3
+	VXORPD       Y3, Y1, Y1
+	VXORPD       Y2, Y8, Y9
+	VPSLLQ       $0x11, Y8, Y8
+	VXORPD       Y8, Y2, Y2
+	VPSLLQ       $0x2d, Y3, Y8
+	VPSRLQ       $0x13, Y3, Y3
+	VORPD        Y3, Y8, Y3
+	VMOVUPD      Y1, 32(AX)
+	VMOVUPD      Y9, 96(AX)
+	VMOVUPD      Y2, 160(AX)
+	VMOVUPD      Y3, 224(AX)
+	VPSRLQ       $0x0c, Y5, Y1
+	VPSRLQ       $0x0c, Y7, Y2
+	VORPD        constants<>+0(SB), Y1, Y1
 	VORPD        constants<>+0(SB), Y2, Y2
-	VORPD        constants<>+0(SB), Y3, Y3
+	VSUBPD       constants<>+32(SB), Y1, Y1
 	VSUBPD       constants<>+32(SB), Y2, Y2
-	VSUBPD       constants<>+32(SB), Y3, Y3
+	VPADDQ       constants<>+64(SB), Y1, Y1
 	VPADDQ       constants<>+64(SB), Y2, Y2
-	VPADDQ       constants<>+64(SB), Y3, Y3
-	VPSRLQ       $0x34, Y2, Y4
-	VPSRLQ       $0x34, Y3, Y6
-	VORPD        constants<>+96(SB), Y4, Y4
-	VORPD        constants<>+96(SB), Y6, Y6
-	VSUBPD       constants<>+128(SB), Y4, Y4
-	VSUBPD       constants<>+128(SB), Y6, Y6
+	VPSRLQ       $0x34, Y1, Y3
+	VPSRLQ       $0x34, Y2, Y5
+	VORPD        constants<>+96(SB), Y3, Y3
+	VORPD        constants<>+96(SB), Y5, Y5
+	VSUBPD       constants<>+128(SB), Y3, Y3
+	VSUBPD       constants<>+128(SB), Y5, Y5
+	VANDPD       constants<>+160(SB), Y1, Y1
 	VANDPD       constants<>+160(SB), Y2, Y2
-	VANDPD       constants<>+160(SB), Y3, Y3
+	VPADDQ       constants<>+192(SB), Y1, Y1
 	VPADDQ       constants<>+192(SB), Y2, Y2
-	VPADDQ       constants<>+192(SB), Y3, Y3
+	VSUBPD       constants<>+0(SB), Y1, Y7
 	VSUBPD       constants<>+0(SB), Y2, Y8
-	VSUBPD       constants<>+0(SB), Y3, Y9
+	VADDPD       constants<>+0(SB), Y1, Y1
 	VADDPD       constants<>+0(SB), Y2, Y2
-	VADDPD       constants<>+0(SB), Y3, Y3
+	VDIVPD       Y1, Y7, Y1
 	VDIVPD       Y2, Y8, Y2
-	VDIVPD       Y3, Y9, Y3
-	VPSRLQ       $0x0c, Y5, Y8
-	VPSRLQ       $0x0c, Y7, Y9
+	VPSRLQ       $0x0c, Y4, Y7
+	VPSRLQ       $0x0c, Y6, Y8
+	VORPD        constants<>+0(SB), Y7, Y7
 	VORPD        constants<>+0(SB), Y8, Y8
-	VORPD        constants<>+0(SB), Y9, Y9
+	VSUBPD       constants<>+224(SB), Y7, Y7
 	VSUBPD       constants<>+224(SB), Y8, Y8
-	VSUBPD       constants<>+224(SB), Y9, Y9
-	VMULPD       Y2, Y2, Y10
-	VMULPD       Y3, Y3, Y11
-	VBROADCASTSD constants<>+288(SB), Y12
+	VMULPD       Y7, Y7, Y9
+	VMULPD       Y8, Y8, Y10
+	VPSLLQ       $0x3f, Y4, Y4
+	VPSLLQ       $0x3f, Y6, Y6
+	VBROADCASTSD sd+40(FP), Y11
+	VXORPD       Y11, Y4, Y4
+	VXORPD       Y11, Y6, Y6
+	VMULPD       Y1, Y1, Y11
+	VMULPD       Y2, Y2, Y12
 	VBROADCASTSD constants<>+288(SB), Y13
-	VFMADD231PD  constants<>+256(SB), Y10, Y12
+	VBROADCASTSD constants<>+288(SB), Y14
 	VFMADD231PD  constants<>+256(SB), Y11, Y13
-	VFMADD213PD  constants<>+320(SB), Y10, Y12
+	VFMADD231PD  constants<>+256(SB), Y12, Y14
 	VFMADD213PD  constants<>+320(SB), Y11, Y13
-	VFMADD213PD  constants<>+352(SB), Y10, Y12
+	VFMADD213PD  constants<>+320(SB), Y12, Y14
 	VFMADD213PD  constants<>+352(SB), Y11, Y13
-	VFMADD213PD  constants<>+384(SB), Y10, Y12
+	VFMADD213PD  constants<>+352(SB), Y12, Y14
 	VFMADD213PD  constants<>+384(SB), Y11, Y13
-	VFMADD213PD  constants<>+416(SB), Y10, Y12
+	VFMADD213PD  constants<>+384(SB), Y12, Y14
 	VFMADD213PD  constants<>+416(SB), Y11, Y13
-	VFMADD213PD  constants<>+448(SB), Y10, Y12
+	VFMADD213PD  constants<>+416(SB), Y12, Y14
 	VFMADD213PD  constants<>+448(SB), Y11, Y13
-	VMULPD       constants<>+480(SB), Y4, Y4
-	VMULPD       constants<>+480(SB), Y6, Y6
-	VFMADD213PD  Y4, Y2, Y12
-	VFMADD213PD  Y6, Y3, Y13
-	VSQRTPD      Y12, Y2
-	VSQRTPD      Y13, Y3
-	VMULPD       Y8, Y8, Y4
-	VMULPD       Y9, Y9, Y6
-	VBROADCASTSD constants<>+544(SB), Y10
-	VBROADCASTSD constants<>+544(SB), Y11
-	VFMADD231PD  constants<>+512(SB), Y4, Y10
-	VFMADD231PD  constants<>+512(SB), Y6, Y11
-	VFMADD213PD  constants<>+576(SB), Y4, Y10
-	VFMADD213PD  constants<>+576(SB), Y6, Y11
-	VFMADD213PD  constants<>+608(SB), Y4, Y10
-	VFMADD213PD  constants<>+608(SB), Y6, Y11
-	VFMADD213PD  constants<>+640(SB), Y4, Y10
-	VFMADD213PD  constants<>+640(SB), Y6, Y11
-	VFMADD213PD  constants<>+672(SB), Y4, Y10
-	VFMADD213PD  constants<>+672(SB), Y6, Y11
-	VFMADD213PD  constants<>+704(SB), Y4, Y10
-	VFMADD213PD  constants<>+704(SB), Y6, Y11
-	VFMADD213PD  constants<>+736(SB), Y4, Y10
-	VFMADD213PD  constants<>+736(SB), Y6, Y11
-	VFMADD213PD  constants<>+0(SB), Y4, Y10
-	VFMADD213PD  constants<>+0(SB), Y6, Y11
-	VBROADCASTSD constants<>+800(SB), Y12
-	VBROADCASTSD constants<>+800(SB), Y13
-	VFMADD231PD  constants<>+768(SB), Y4, Y12
-	VFMADD231PD  constants<>+768(SB), Y6, Y13
-	VFMADD213PD  constants<>+832(SB), Y4, Y12
-	VFMADD213PD  constants<>+832(SB), Y6, Y13
-	VFMADD213PD  constants<>+864(SB), Y4, Y12
-	VFMADD213PD  constants<>+864(SB), Y6, Y13
-	VFMADD213PD  constants<>+896(SB), Y4, Y12
-	VFMADD213PD  constants<>+896(SB), Y6, Y13
-	VFMADD213PD  constants<>+928(SB), Y4, Y12
-	VFMADD213PD  constants<>+928(SB), Y6, Y13
-	VFMADD213PD  constants<>+960(SB), Y4, Y12
-	VFMADD213PD  constants<>+960(SB), Y6, Y13
-	VFMADD213PD  constants<>+992(SB), Y4, Y12
-	VFMADD213PD  constants<>+992(SB), Y6, Y13
-	VMULPD       Y8, Y12, Y4
-	VMULPD       Y9, Y13, Y6
-	VPSLLQ       $0x3f, Y5, Y5
-	VPSLLQ       $0x3f, Y7, Y7
-	VXORPD       Y1, Y5, Y5
-	VXORPD       Y1, Y7, Y7
-	VMULPD       Y5, Y2, Y2
-	VMULPD       Y7, Y3, Y3
-	VMULPD       Y2, Y10, Y5
-	VMULPD       Y3, Y11, Y7
-	VMULPD       Y2, Y4, Y2
-	VMULPD       Y3, Y6, Y3
-	VADDPD       Y0, Y5, Y4
-	VMOVUPD      Y4, (CX)(DX*8)
+	VFMADD213PD  constants<>+448(SB), Y12, Y14
+	VMULPD       constants<>+480(SB), Y3, Y3
+	VMULPD       constants<>+480(SB), Y5, Y5
+	VFMADD213PD  Y3, Y1, Y13
+	VFMADD213PD  Y5, Y2, Y14
+	VSQRTPD      Y13, Y1
+	VSQRTPD      Y14, Y2
+	VBROADCASTSD constants<>+544(SB), Y3
+	VBROADCASTSD constants<>+544(SB), Y5
+	VFMADD231PD  constants<>+512(SB), Y9, Y3
+	VFMADD231PD  constants<>+512(SB), Y10, Y5
+	VBROADCASTSD constants<>+608(SB), Y11
+	VBROADCASTSD constants<>+608(SB), Y12
+	VFMADD231PD  constants<>+576(SB), Y9, Y11
+	VFMADD231PD  constants<>+576(SB), Y10, Y12
+	VFMADD213PD  constants<>+640(SB), Y9, Y3
+	VFMADD213PD  constants<>+640(SB), Y10, Y5
+	VFMADD213PD  constants<>+672(SB), Y9, Y11
+	VFMADD213PD  constants<>+672(SB), Y10, Y12
+	VFMADD213PD  constants<>+704(SB), Y9, Y3
+	VFMADD213PD  constants<>+704(SB), Y10, Y5
+	VFMADD213PD  constants<>+736(SB), Y9, Y11
+	VFMADD213PD  constants<>+736(SB), Y10, Y12
+	VFMADD213PD  constants<>+768(SB), Y9, Y3
+	VFMADD213PD  constants<>+768(SB), Y10, Y5
+	VFMADD213PD  constants<>+800(SB), Y9, Y11
+	VFMADD213PD  constants<>+800(SB), Y10, Y12
+	VFMADD213PD  constants<>+832(SB), Y9, Y3
+	VFMADD213PD  constants<>+832(SB), Y10, Y5
+	VFMADD213PD  constants<>+864(SB), Y9, Y11
+	VFMADD213PD  constants<>+864(SB), Y10, Y12
+	VFMADD213PD  constants<>+896(SB), Y9, Y3
+	VFMADD213PD  constants<>+896(SB), Y10, Y5
+	VFMADD213PD  constants<>+928(SB), Y9, Y11
+	VFMADD213PD  constants<>+928(SB), Y10, Y12
+	VFMADD213PD  constants<>+960(SB), Y9, Y3
+	VFMADD213PD  constants<>+960(SB), Y10, Y5
+	VFMADD213PD  constants<>+992(SB), Y9, Y11
+	VFMADD213PD  constants<>+992(SB), Y10, Y12
+	VFMADD213PD  constants<>+0(SB), Y9, Y3
+	VFMADD213PD  constants<>+0(SB), Y10, Y5
+	VMULPD       Y4, Y3, Y3
+	VMULPD       Y6, Y5, Y5
+	VMULPD       Y4, Y7, Y4
+	VMULPD       Y6, Y8, Y6
+	VMULPD       Y4, Y11, Y4
+	VMULPD       Y6, Y12, Y6
+	VMULPD       Y1, Y3, Y3
+	VMULPD       Y2, Y5, Y5
+	VMULPD       Y1, Y4, Y1
+	VMULPD       Y2, Y6, Y2
+	VADDPD       Y0, Y3, Y3
+	VMOVUPD      Y3, (CX)(DX*8)
 	ADDQ         $0x04, DX
-	VADDPD       Y0, Y7, Y4
-	VMOVUPD      Y4, (CX)(DX*8)
+	VADDPD       Y0, Y5, Y3
+	VMOVUPD      Y3, (CX)(DX*8)
 	ADDQ         $0x04, DX
-	VADDPD       Y0, Y2, Y2
-	VMOVUPD      Y2, (CX)(DX*8)
+	VADDPD       Y0, Y1, Y1
+	VMOVUPD      Y1, (CX)(DX*8)
 	ADDQ         $0x04, DX
-	VADDPD       Y0, Y3, Y2
-	VMOVUPD      Y2, (CX)(DX*8)
+	VADDPD       Y0, Y2, Y1
+	VMOVUPD      Y1, (CX)(DX*8)
 	ADDQ         $0x04, DX
 	CMPQ         DX, SI
 	JLE          loop1
@@ -210,178 +212,181 @@ loop1:
 done2:
 	CMPQ         DX, BX
 	JGE          done3
-	VMOVUPD      (AX), Y2
-	VMOVUPD      64(AX), Y3
-	VMOVUPD      128(AX), Y4
-	VMOVUPD      192(AX), Y5
-	VPADDQ       Y5, Y2, Y6
-	VPSLLQ       $0x17, Y6, Y7
-	VPSRLQ       $0x29, Y6, Y6
-	VORPD        Y6, Y7, Y6
-	VPADDQ       Y2, Y6, Y6
-	VXORPD       Y2, Y4, Y4
-	VXORPD       Y3, Y5, Y5
-	VXORPD       Y5, Y2, Y2
-	VXORPD       Y4, Y3, Y7
-	VPSLLQ       $0x11, Y3, Y3
-	VXORPD       Y3, Y4, Y3
-	VPSLLQ       $0x2d, Y5, Y4
-	VPSRLQ       $0x13, Y5, Y5
-	VORPD        Y5, Y4, Y4
-	VPADDQ       Y4, Y2, Y5
-	VPSLLQ       $0x17, Y5, Y8
+	VMOVUPD      (AX), Y1
+	VMOVUPD      64(AX), Y2
+	VMOVUPD      128(AX), Y3
+	VMOVUPD      192(AX), Y4
+	VPADDQ       Y4, Y1, Y5
+	VPSLLQ       $0x17, Y5, Y6
 	VPSRLQ       $0x29, Y5, Y5
-	VORPD        Y5, Y8, Y5
-	VPADDQ       Y2, Y5, Y5
-	VXORPD       Y2, Y3, Y3
-	VXORPD       Y7, Y4, Y4
-	VXORPD       Y4, Y2, Y2
-	VXORPD       Y3, Y7, Y8
-	VPSLLQ       $0x11, Y7, Y7
-	VXORPD       Y7, Y3, Y3
-	VPSLLQ       $0x2d, Y4, Y7
-	VPSRLQ       $0x13, Y4, Y4
-	VORPD        Y4, Y7, Y4
-	VMOVUPD      Y2, (AX)
-	VMOVUPD      Y8, 64(AX)
-	VMOVUPD      Y3, 128(AX)
-	VMOVUPD      Y4, 192(AX)
-	VMOVUPD      32(AX), Y2
-	VMOVUPD      96(AX), Y3
-	VMOVUPD      160(AX), Y4
-	VMOVUPD      224(AX), Y7
-	VPADDQ       Y7, Y2, Y8
-	VPSLLQ       $0x17, Y8, Y9
-	VPSRLQ       $0x29, Y8, Y8
-	VORPD        Y8, Y9, Y8
-	VPADDQ       Y2, Y8, Y8
+	VORPD        Y5, Y6, Y5
+	VPADDQ       Y1, Y5, Y5
+	VXORPD       Y1, Y3, Y3
 	VXORPD       Y2, Y4, Y4
-	VXORPD       Y3, Y7, Y7
-	VXORPD       Y7, Y2, Y2
-	VXORPD       Y4, Y3, Y9
-	VPSLLQ       $0x11, Y3, Y3
-	VXORPD       Y3, Y4, Y3
-	VPSLLQ       $0x2d, Y7, Y4
-	VPSRLQ       $0x13, Y7, Y7
-	VORPD        Y7, Y4, Y4
-	VPADDQ       Y4, Y2, Y7
-	VPSLLQ       $0x17, Y7, Y10
-	VPSRLQ       $0x29, Y7, Y7
-	VORPD        Y7, Y10, Y7
-	VPADDQ       Y2, Y7, Y7
-	VXORPD       Y2, Y3, Y3
-	VXORPD       Y9, Y4, Y4
-	VXORPD       Y4, Y2, Y2
-	VXORPD       Y3, Y9, Y10
-	VPSLLQ       $0x11, Y9, Y9
-	VXORPD       Y9, Y3, Y3
-	VPSLLQ       $0x2d, Y4, Y9
+	VXORPD       Y4, Y1, Y1
+	VXORPD       Y3, Y2, Y6
+	VPSLLQ       $0x11, Y2, Y2
+	VXORPD       Y2, Y3, Y2
+	VPSLLQ       $0x2d, Y4, Y3
 	VPSRLQ       $0x13, Y4, Y4
-	VORPD        Y4, Y9, Y4
-	VMOVUPD      Y2, 32(AX)
-	VMOVUPD      Y10, 96(AX)
-	VMOVUPD      Y3, 160(AX)
-	VMOVUPD      Y4, 224(AX)
-	VPSRLQ       $0x0c, Y6, Y2
-	VPSRLQ       $0x0c, Y8, Y3
+	VORPD        Y4, Y3, Y3
+	VPADDQ       Y3, Y1, Y4
+	VPSLLQ       $0x17, Y4, Y7
+	VPSRLQ       $0x29, Y4, Y4
+	VORPD        Y4, Y7, Y4
+	VPADDQ       Y1, Y4, Y4
+	VXORPD       Y1, Y2, Y2
+	VXORPD       Y6, Y3, Y3
+	VXORPD       Y3, Y1, Y1
+	VXORPD       Y2, Y6, Y7
+	VPSLLQ       $0x11, Y6, Y6
+	VXORPD       Y6, Y2, Y2
+	VPSLLQ       $0x2d, Y3, Y6
+	VPSRLQ       $0x13, Y3, Y3
+	VORPD        Y3, Y6, Y3
+	VMOVUPD      Y1, (AX)
+	VMOVUPD      Y7, 64(AX)
+	VMOVUPD      Y2, 128(AX)
+	VMOVUPD      Y3, 192(AX)
+	VMOVUPD      32(AX), Y1
+	VMOVUPD      96(AX), Y2
+	VMOVUPD      160(AX), Y3
+	VMOVUPD      224(AX), Y6
+	VPADDQ       Y6, Y1, Y7
+	VPSLLQ       $0x17, Y7, Y8
+	VPSRLQ       $0x29, Y7, Y7
+	VORPD        Y7, Y8, Y7
+	VPADDQ       Y1, Y7, Y7
+	VXORPD       Y1, Y3, Y3
+	VXORPD       Y2, Y6, Y6
+	VXORPD       Y6, Y1, Y1
+	VXORPD       Y3, Y2, Y8
+	VPSLLQ       $0x11, Y2, Y2
+	VXORPD       Y2, Y3, Y2
+	VPSLLQ       $0x2d, Y6, Y3
+	VPSRLQ       $0x13, Y6, Y6
+	VORPD        Y6, Y3, Y3
+	VPADDQ       Y3, Y1, Y6
+	VPSLLQ       $0x17, Y6, Y9
+	VPSRLQ       $0x29, Y6, Y6
+	VORPD        Y6, Y9, Y6
+	VPADDQ       Y1, Y6, Y6
+	VXORPD       Y1, Y2, Y2
+	VXORPD       Y8, Y3, Y3
+	VXORPD       Y3, Y1, Y1
+	VXORPD       Y2, Y8, Y9
+	VPSLLQ       $0x11, Y8, Y8
+	VXORPD       Y8, Y2, Y2
+	VPSLLQ       $0x2d, Y3, Y8
+	VPSRLQ       $0x13, Y3, Y3
+	VORPD        Y3, Y8, Y3
+	VMOVUPD      Y1, 32(AX)
+	VMOVUPD      Y9, 96(AX)
+	VMOVUPD      Y2, 160(AX)
+	VMOVUPD      Y3, 224(AX)
+	VPSRLQ       $0x0c, Y5, Y1
+	VPSRLQ       $0x0c, Y7, Y2
+	VORPD        constants<>+0(SB), Y1, Y1
 	VORPD        constants<>+0(SB), Y2, Y2
-	VORPD        constants<>+0(SB), Y3, Y3
+	VSUBPD       constants<>+32(SB), Y1, Y1
 	VSUBPD       constants<>+32(SB), Y2, Y2
-	VSUBPD       constants<>+32(SB), Y3, Y3
+	VPADDQ       constants<>+64(SB), Y1, Y1
 	VPADDQ       constants<>+64(SB), Y2, Y2
-	VPADDQ       constants<>+64(SB), Y3, Y3
-	VPSRLQ       $0x34, Y2, Y4
-	VPSRLQ       $0x34, Y3, Y6
-	VORPD        constants<>+96(SB), Y4, Y4
-	VORPD        constants<>+96(SB), Y6, Y6
-	VSUBPD       constants<>+128(SB), Y4, Y4
-	VSUBPD       constants<>+128(SB), Y6, Y6
+	VPSRLQ       $0x34, Y1, Y3
+	VPSRLQ       $0x34, Y2, Y5
+	VORPD        constants<>+96(SB), Y3, Y3
+	VORPD        constants<>+96(SB), Y5, Y5
+	VSUBPD       constants<>+128(SB), Y3, Y3
+	VSUBPD       constants<>+128(SB), Y5, Y5
+	VANDPD       constants<>+160(SB), Y1, Y1
 	VANDPD       constants<>+160(SB), Y2, Y2
-	VANDPD       constants<>+160(SB), Y3, Y3
+	VPADDQ       constants<>+192(SB), Y1, Y1
 	VPADDQ       constants<>+192(SB), Y2, Y2
-	VPADDQ       constants<>+192(SB), Y3, Y3
+	VSUBPD       constants<>+0(SB), Y1, Y7
 	VSUBPD       constants<>+0(SB), Y2, Y8
-	VSUBPD       constants<>+0(SB), Y3, Y9
+	VADDPD       constants<>+0(SB), Y1, Y1
 	VADDPD       constants<>+0(SB), Y2, Y2
-	VADDPD       constants<>+0(SB), Y3, Y3
+	VDIVPD       Y1, Y7, Y1
 	VDIVPD       Y2, Y8, Y2
-	VDIVPD       Y3, Y9, Y3
-	VPSRLQ       $0x0c, Y5, Y8
-	VPSRLQ       $0x0c, Y7, Y9
+	VPSRLQ       $0x0c, Y4, Y7
+	VPSRLQ       $0x0c, Y6, Y8
+	VORPD        constants<>+0(SB), Y7, Y7
 	VORPD        constants<>+0(SB), Y8, Y8
-	VORPD        constants<>+0(SB), Y9, Y9
+	VSUBPD       constants<>+224(SB), Y7, Y7
 	VSUBPD       constants<>+224(SB), Y8, Y8
-	VSUBPD       constants<>+224(SB), Y9, Y9
-	VMULPD       Y2, Y2, Y10
-	VMULPD       Y3, Y3, Y11
-	VBROADCASTSD constants<>+288(SB), Y12
+	VMULPD       Y7, Y7, Y9
+	VMULPD       Y8, Y8, Y10
+	VPSLLQ       $0x3f, Y4, Y4
+	VPSLLQ       $0x3f, Y6, Y6
+	VBROADCASTSD sd+40(FP), Y11
+	VXORPD       Y11, Y4, Y4
+	VXORPD       Y11, Y6, Y6
+	VMULPD       Y1, Y1, Y11
+	VMULPD       Y2, Y2, Y12
 	VBROADCASTSD constants<>+288(SB), Y13
-	VFMADD231PD  constants<>+256(SB), Y10, Y12
+	VBROADCASTSD constants<>+288(SB), Y14
 	VFMADD231PD  constants<>+256(SB), Y11, Y13
-	VFMADD213PD  constants<>+320(SB), Y10, Y12
+	VFMADD231PD  constants<>+256(SB), Y12, Y14
 	VFMADD213PD  constants<>+320(SB), Y11, Y13
-	VFMADD213PD  constants<>+352(SB), Y10, Y12
+	VFMADD213PD  constants<>+320(SB), Y12, Y14
 	VFMADD213PD  constants<>+352(SB), Y11, Y13
-	VFMADD213PD  constants<>+384(SB), Y10, Y12
+	VFMADD213PD  constants<>+352(SB), Y12, Y14
 	VFMADD213PD  constants<>+384(SB), Y11, Y13
-	VFMADD213PD  constants<>+416(SB), Y10, Y12
+	VFMADD213PD  constants<>+384(SB), Y12, Y14
 	VFMADD213PD  constants<>+416(SB), Y11, Y13
-	VFMADD213PD  constants<>+448(SB), Y10, Y12
+	VFMADD213PD  constants<>+416(SB), Y12, Y14
 	VFMADD213PD  constants<>+448(SB), Y11, Y13
-	VMULPD       constants<>+480(SB), Y4, Y4
-	VMULPD       constants<>+480(SB), Y6, Y6
-	VFMADD213PD  Y4, Y2, Y12
-	VFMADD213PD  Y6, Y3, Y13
-	VSQRTPD      Y12, Y2
-	VSQRTPD      Y13, Y3
-	VMULPD       Y8, Y8, Y4
-	VMULPD       Y9, Y9, Y6
-	VBROADCASTSD constants<>+544(SB), Y10
-	VBROADCASTSD constants<>+544(SB), Y11
-	VFMADD231PD  constants<>+512(SB), Y4, Y10
-	VFMADD231PD  constants<>+512(SB), Y6, Y11
-	VFMADD213PD  constants<>+576(SB), Y4, Y10
-	VFMADD213PD  constants<>+576(SB), Y6, Y11
-	VFMADD213PD  constants<>+608(SB), Y4, Y10
-	VFMADD213PD  constants<>+608(SB), Y6, Y11
-	VFMADD213PD  constants<>+640(SB), Y4, Y10
-	VFMADD213PD  constants<>+640(SB), Y6, Y11
-	VFMADD213PD  constants<>+672(SB), Y4, Y10
-	VFMADD213PD  constants<>+672(SB), Y6, Y11
-	VFMADD213PD  constants<>+704(SB), Y4, Y10
-	VFMADD213PD  constants<>+704(SB), Y6, Y11
-	VFMADD213PD  constants<>+736(SB), Y4, Y10
-	VFMADD213PD  constants<>+736(SB), Y6, Y11
-	VFMADD213PD  constants<>+0(SB), Y4, Y10
-	VFMADD213PD  constants<>+0(SB), Y6, Y11
-	VBROADCASTSD constants<>+800(SB), Y12
-	VBROADCASTSD constants<>+800(SB), Y13
-	VFMADD231PD  constants<>+768(SB), Y4, Y12
-	VFMADD231PD  constants<>+768(SB), Y6, Y13
-	VFMADD213PD  constants<>+832(SB), Y4, Y12
-	VFMADD213PD  constants<>+832(SB), Y6, Y13
-	VFMADD213PD  constants<>+864(SB), Y4, Y12
-	VFMADD213PD  constants<>+864(SB), Y6, Y13
-	VFMADD213PD  constants<>+896(SB), Y4, Y12
-	VFMADD213PD  constants<>+896(SB), Y6, Y13
-	VFMADD213PD  constants<>+928(SB), Y4, Y12
-	VFMADD213PD  constants<>+928(SB), Y6, Y13
-	VFMADD213PD  constants<>+960(SB), Y4, Y12
-	VFMADD213PD  constants<>+960(SB), Y6, Y13
-	VFMADD213PD  constants<>+992(SB), Y4, Y12
-	VFMADD213PD  constants<>+992(SB), Y6, Y13
-	VMULPD       Y8, Y12, Y4
-	VMULPD       Y9, Y13, Y6
-	VPSLLQ       $0x3f, Y5, Y5
-	VPSLLQ       $0x3f, Y7, Y7
-	VXORPD       Y1, Y5, Y5
-	VXORPD       Y1, Y7, Y1
-	VMULPD       Y5, Y2, Y2
-	VMULPD       Y1, Y3, Y1
-	VMULPD       Y2, Y10, Y3
-	VMULPD       Y1, Y11, Y5
-	VMULPD       Y2, Y4, Y2
-	VMULPD       Y1, Y6, Y1
+	VFMADD213PD  constants<>+448(SB), Y12, Y14
+	VMULPD       constants<>+480(SB), Y3, Y3
+	VMULPD       constants<>+480(SB), Y5, Y5
+	VFMADD213PD  Y3, Y1, Y13
+	VFMADD213PD  Y5, Y2, Y14
+	VSQRTPD      Y13, Y1
+	VSQRTPD      Y14, Y2
+	VBROADCASTSD constants<>+544(SB), Y3
+	VBROADCASTSD constants<>+544(SB), Y5
+	VFMADD231PD  constants<>+512(SB), Y9, Y3
+	VFMADD231PD  constants<>+512(SB), Y10, Y5
+	VBROADCASTSD constants<>+608(SB), Y11
+	VBROADCASTSD constants<>+608(SB), Y12
+	VFMADD231PD  constants<>+576(SB), Y9, Y11
+	VFMADD231PD  constants<>+576(SB), Y10, Y12
+	VFMADD213PD  constants<>+640(SB), Y9, Y3
+	VFMADD213PD  constants<>+640(SB), Y10, Y5
+	VFMADD213PD  constants<>+672(SB), Y9, Y11
+	VFMADD213PD  constants<>+672(SB), Y10, Y12
+	VFMADD213PD  constants<>+704(SB), Y9, Y3
+	VFMADD213PD  constants<>+704(SB), Y10, Y5
+	VFMADD213PD  constants<>+736(SB), Y9, Y11
+	VFMADD213PD  constants<>+736(SB), Y10, Y12
+	VFMADD213PD  constants<>+768(SB), Y9, Y3
+	VFMADD213PD  constants<>+768(SB), Y10, Y5
+	VFMADD213PD  constants<>+800(SB), Y9, Y11
+	VFMADD213PD  constants<>+800(SB), Y10, Y12
+	VFMADD213PD  constants<>+832(SB), Y9, Y3
+	VFMADD213PD  constants<>+832(SB), Y10, Y5
+	VFMADD213PD  constants<>+864(SB), Y9, Y11
+	VFMADD213PD  constants<>+864(SB), Y10, Y12
+	VFMADD213PD  constants<>+896(SB), Y9, Y3
+	VFMADD213PD  constants<>+896(SB), Y10, Y5
+	VFMADD213PD  constants<>+928(SB), Y9, Y11
+	VFMADD213PD  constants<>+928(SB), Y10, Y12
+	VFMADD213PD  constants<>+960(SB), Y9, Y3
+	VFMADD213PD  constants<>+960(SB), Y10, Y5
+	VFMADD213PD  constants<>+992(SB), Y9, Y11
+	VFMADD213PD  constants<>+992(SB), Y10, Y12
+	VFMADD213PD  constants<>+0(SB), Y9, Y3
+	VFMADD213PD  constants<>+0(SB), Y10, Y5
+	VMULPD       Y4, Y3, Y3
+	VMULPD       Y6, Y5, Y5
+	VMULPD       Y4, Y7, Y4
+	VMULPD       Y6, Y8, Y6
+	VMULPD       Y4, Y11, Y4
+	VMULPD       Y6, Y12, Y6
+	VMULPD       Y1, Y3, Y3
+	VMULPD       Y2, Y5, Y5
+	VMULPD       Y1, Y4, Y1
+	VMULPD       Y2, Y6, Y2
 	LEAQ         -4(BX), AX
 	VMOVUPD      Y3, Y4
 	CMPQ         DX, AX
@@ -395,13 +400,13 @@ done2:
 	VADDPD       Y0, Y5, Y3
 	VMOVUPD      Y3, (CX)(DX*8)
 	ADDQ         $0x04, DX
-	VMOVUPD      Y2, Y4
+	VMOVUPD      Y1, Y4
 	CMPQ         DX, AX
 	JGT          part4
-	VADDPD       Y0, Y2, Y2
-	VMOVUPD      Y2, (CX)(DX*8)
+	VADDPD       Y0, Y1, Y1
+	VMOVUPD      Y1, (CX)(DX*8)
 	ADDQ         $0x04, DX
-	VMOVUPD      Y1, Y4
+	VMOVUPD      Y2, Y4
 
 part4:
 	CMPQ       DX, BX
@@ -422,7 +427,6 @@ avx512:
 	VBROADCASTSD mean+32(FP), Z0
 	MOVQ         state+0(FP), AX
 	MOVQ         dst_base+8(FP), CX
-	VBROADCASTSD sd+40(FP), Z1
 	XORQ         DX, DX
 	MOVQ         dst_len+16(FP), BX
 	LEAQ         -32(BX), SI
@@ -430,832 +434,10 @@ avx512:
 	JGT          done7
 
 loop6:
-	VMOVUPD          (AX), Z2
-	VMOVUPD          64(AX), Z3
-	VMOVUPD          128(AX), Z4
-	VMOVUPD          192(AX), Z5
-	VPADDQ           Z5, Z2, Z6
-	VPROLQ           $0x17, Z6, Z6
-	VPADDQ           Z2, Z6, Z6
-	VXORPD           Z2, Z4, Z4
-	VXORPD           Z3, Z5, Z5
-	VXORPD           Z5, Z2, Z2
-	VXORPD           Z4, Z3, Z7
-	VPSLLQ           $0x11, Z3, Z3
-	VXORPD           Z3, Z4, Z3
-	VPROLQ           $0x2d, Z5, Z4
-	VPADDQ           Z4, Z2, Z5
-	VPROLQ           $0x17, Z5, Z5
-	VPADDQ           Z2, Z5, Z5
-	VXORPD           Z2, Z3, Z3
-	VXORPD           Z7, Z4, Z4
-	VXORPD           Z4, Z2, Z2
-	VXORPD           Z3, Z7, Z8
-	VPSLLQ           $0x11, Z7, Z7
-	VXORPD           Z7, Z3, Z3
-	VPROLQ           $0x2d, Z4, Z4
-	VPADDQ           Z4, Z2, Z7
-	VPROLQ           $0x17, Z7, Z7
-	VPADDQ           Z2, Z7, Z7
-	VXORPD           Z2, Z3, Z3
-	VXORPD           Z8, Z4, Z4
-	VXORPD           Z4, Z2, Z2
-	VXORPD           Z3, Z8, Z9
-	VPSLLQ           $0x11, Z8, Z8
-	VXORPD           Z8, Z3, Z3
-	VPROLQ           $0x2d, Z4, Z4
-	VPADDQ           Z4, Z2, Z8
-	VPROLQ           $0x17, Z8, Z8
-	VPADDQ           Z2, Z8, Z8
-	VXORPD           Z2, Z3, Z3
-	VXORPD           Z9, Z4, Z4
-	VXORPD           Z4, Z2, Z2
-	VXORPD           Z3, Z9, Z10
-	VPSLLQ           $0x11, Z9, Z9
-	VXORPD           Z9, Z3, Z3
-	VPROLQ           $0x2d, Z4, Z4
-	VMOVUPD          Z2, (AX)
-	VMOVUPD          Z10, 64(AX)
-	VMOVUPD          Z3, 128(AX)
-	VMOVUPD          Z4, 192(AX)
-	VPSRLQ           $0x0c, Z6, Z2
-	VPSRLQ           $0x0c, Z7, Z3
-	VORPD.BCST       constants<>+0(SB), Z2, Z2
-	VORPD.BCST       constants<>+0(SB), Z3, Z3
-	VSUBPD.BCST      constants<>+32(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+32(SB), Z3, Z3
-	VPADDQ.BCST      constants<>+64(SB), Z2, Z2
-	VPADDQ.BCST      constants<>+64(SB), Z3, Z3
-	VPSRLQ           $0x34, Z2, Z4
-	VPSRLQ           $0x34, Z3, Z6
-	VORPD.BCST       constants<>+96(SB), Z4, Z4
-	VORPD.BCST       constants<>+96(SB), Z6, Z6
-	VSUBPD.BCST      constants<>+128(SB), Z4, Z4
-	VSUBPD.BCST      constants<>+128(SB), Z6, Z6
-	VANDPD.BCST      constants<>+160(SB), Z2, Z2
-	VANDPD.BCST      constants<>+160(SB), Z3, Z3
-	VPADDQ.BCST      constants<>+192(SB), Z2, Z2
-	VPADDQ.BCST      constants<>+192(SB), Z3, Z3
-	VSUBPD.BCST      constants<>+0(SB), Z2, Z7
-	VSUBPD.BCST      constants<>+0(SB), Z3, Z9
-	VADDPD.BCST      constants<>+0(SB), Z2, Z2
-	VADDPD.BCST      constants<>+0(SB), Z3, Z3
-	VDIVPD           Z2, Z7, Z2
-	VDIVPD           Z3, Z9, Z3
-	VPSRLQ           $0x0c, Z5, Z7
-	VPSRLQ           $0x0c, Z8, Z9
-	VORPD.BCST       constants<>+0(SB), Z7, Z7
-	VORPD.BCST       constants<>+0(SB), Z9, Z9
-	VSUBPD.BCST      constants<>+224(SB), Z7, Z7
-	VSUBPD.BCST      constants<>+224(SB), Z9, Z9
-	VMULPD           Z2, Z2, Z10
-	VMULPD           Z3, Z3, Z11
-	VBROADCASTSD     constants<>+288(SB), Z12
-	VBROADCASTSD     constants<>+288(SB), Z13
-	VFMADD231PD.BCST constants<>+256(SB), Z10, Z12
-	VFMADD231PD.BCST constants<>+256(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+320(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+320(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+352(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+352(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+384(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+384(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+416(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+416(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+448(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+448(SB), Z11, Z13
-	VMULPD.BCST      constants<>+480(SB), Z4, Z4
-	VMULPD.BCST      constants<>+480(SB), Z6, Z6
-	VFMADD213PD      Z4, Z2, Z12
-	VFMADD213PD      Z6, Z3, Z13
-	VSQRTPD          Z12, Z2
-	VSQRTPD          Z13, Z3
-	VMULPD           Z7, Z7, Z4
-	VMULPD           Z9, Z9, Z6
-	VBROADCASTSD     constants<>+544(SB), Z10
-	VBROADCASTSD     constants<>+544(SB), Z11
-	VFMADD231PD.BCST constants<>+512(SB), Z4, Z10
-	VFMADD231PD.BCST constants<>+512(SB), Z6, Z11
-	VFMADD213PD.BCST constants<>+576(SB), Z4, Z10
-	VFMADD213PD.BCST constants<>+576(SB), Z6, Z11
-	VFMADD213PD.BCST constants<>+608(SB), Z4, Z10
-	VFMADD213PD.BCST constants<>+608(SB), Z6, Z11
-	VFMADD213PD.BCST constants<>+640(SB), Z4, Z10
-	VFMADD213PD.BCST constants<>+640(SB), Z6, Z11
-	VFMADD213PD.BCST constants<>+672(SB), Z4, Z10
-	VFMADD213PD.BCST constants<>+672(SB), Z6, Z11
-	VFMADD213PD.BCST constants<>+704(SB), Z4, Z10
-	VFMADD213PD.BCST constants<>+704(SB), Z6, Z11
-	VFMADD213PD.BCST constants<>+736(SB), Z4, Z10
-	VFMADD213PD.BCST constants<>+736(SB), Z6, Z11
-	VFMADD213PD.BCST constants<>+0(SB), Z4, Z10
-	VFMADD213PD.BCST constants<>+0(SB), Z6, Z11
-	VBROADCASTSD     constants<>+800(SB), Z12
-	VBROADCASTSD     constants<>+800(SB), Z13
-	VFMADD231PD.BCST constants<>+768(SB), Z4, Z12
-	VFMADD231PD.BCST constants<>+768(SB), Z6, Z13
-	VFMADD213PD.BCST constants<>+832(SB), Z4, Z12
-	VFMADD213PD.BCST constants<>+832(SB), Z6, Z13
-	VFMADD213PD.BCST constants<>+864(SB), Z4, Z12
-	VFMADD213PD.BCST constants<>+864(SB), Z6, Z13
-	VFMADD213PD.BCST constants<>+896(SB), Z4, Z12
-	VFMADD213PD.BCST constants<>+896(SB), Z6, Z13
-	VFMADD213PD.BCST constants<>+928(SB), Z4, Z12
-	VFMADD213PD.BCST constants<>+928(SB), Z6, Z13
-	VFMADD213PD.BCST constants<>+960(SB), Z4, Z12
-	VFMADD213PD.BCST constants<>+960(SB), Z6, Z13
-	VFMADD213PD.BCST constants<>+992(SB), Z4, Z12
-	VFMADD213PD.BCST constants<>+992(SB), Z6, Z13
-	VMULPD           Z7, Z12, Z4
-	VMULPD           Z9, Z13, Z6
-	VPSLLQ           $0x3f, Z5, Z5
-	VPSLLQ           $0x3f, Z8, Z7
-	VXORPD           Z1, Z5, Z5
-	VXORPD           Z1, Z7, Z7
-	VMULPD           Z5, Z2, Z2
-	VMULPD           Z7, Z3, Z3
-	VMULPD           Z2, Z10, Z5
-	VMULPD           Z3, Z11, Z7
-	VMULPD           Z2, Z4, Z2
-	VMULPD           Z3, Z6, Z3
-	VADDPD           Z0, Z5, Z4
-	VMOVUPD          Z4, (CX)(DX*8)
-	ADDQ             $0x08, DX
-	VADDPD           Z0, Z2, Z2
-	VMOVUPD          Z2, (CX)(DX*8)
-	ADDQ             $0x08, DX
-	VADDPD           Z0, Z7, Z2
-	VMOVUPD          Z2, (CX)(DX*8)
-	ADDQ             $0x08, DX
-	VADDPD           Z0, Z3, Z2
-	VMOVUPD          Z2, (CX)(DX*8)
-	ADDQ             $0x08, DX
-	CMPQ             DX, SI
-	JLE              loop6
-
-done7:
-	LEAQ -16(BX), SI
-	CMPQ DX, SI
-	JGT  done9
-
-loop8:
-	VMOVUPD          (AX), Z2
-	VMOVUPD          64(AX), Z3
-	VMOVUPD          128(AX), Z4
-	VMOVUPD          192(AX), Z5
-	VPADDQ           Z5, Z2, Z6
-	VPROLQ           $0x17, Z6, Z6
-	VPADDQ           Z2, Z6, Z6
-	VXORPD           Z2, Z4, Z4
-	VXORPD           Z3, Z5, Z5
-	VXORPD           Z5, Z2, Z2
-	VXORPD           Z4, Z3, Z7
-	VPSLLQ           $0x11, Z3, Z3
-	VXORPD           Z3, Z4, Z3
-	VPROLQ           $0x2d, Z5, Z4
-	VPADDQ           Z4, Z2, Z5
-	VPROLQ           $0x17, Z5, Z5
-	VPADDQ           Z2, Z5, Z5
-	VXORPD           Z2, Z3, Z3
-	VXORPD           Z7, Z4, Z4
-	VXORPD           Z4, Z2, Z2
-	VXORPD           Z3, Z7, Z8
-	VPSLLQ           $0x11, Z7, Z7
-	VXORPD           Z7, Z3, Z3
-	VPROLQ           $0x2d, Z4, Z4
-	VMOVUPD          Z2, (AX)
-	VMOVUPD          Z8, 64(AX)
-	VMOVUPD          Z3, 128(AX)
-	VMOVUPD          Z4, 192(AX)
-	VPSRLQ           $0x0c, Z6, Z2
-	VORPD.BCST       constants<>+0(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+32(SB), Z2, Z2
-	VPADDQ.BCST      constants<>+64(SB), Z2, Z2
-	VPSRLQ           $0x34, Z2, Z3
-	VORPD.BCST       constants<>+96(SB), Z3, Z3
-	VSUBPD.BCST      constants<>+128(SB), Z3, Z3
-	VANDPD.BCST      constants<>+160(SB), Z2, Z2
-	VPADDQ.BCST      constants<>+192(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+0(SB), Z2, Z4
-	VADDPD.BCST      constants<>+0(SB), Z2, Z2
-	VDIVPD           Z2, Z4, Z2
-	VPSRLQ           $0x0c, Z5, Z4
-	VORPD.BCST       constants<>+0(SB), Z4, Z4
-	VSUBPD.BCST      constants<>+224(SB), Z4, Z4
-	VMULPD           Z2, Z2, Z6
-	VBROADCASTSD     constants<>+288(SB), Z7
-	VFMADD231PD.BCST constants<>+256(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+320(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+352(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+384(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+416(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+448(SB), Z6, Z7
-	VMULPD.BCST      constants<>+480(SB), Z3, Z3
-	VFMADD213PD      Z3, Z2, Z7
-	VSQRTPD          Z7, Z2
-	VMULPD           Z4, Z4, Z3
-	VBROADCASTSD     constants<>+544(SB), Z6
-	VFMADD231PD.BCST constants<>+512(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+576(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+608(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+640(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+672(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+704(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+736(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+0(SB), Z3, Z6
-	VBROADCASTSD     constants<>+800(SB), Z7
-	VFMADD231PD.BCST constants<>+768(SB), Z3, Z7
-	VFMADD213PD.BCST constants<>+832(SB), Z3, Z7
-	VFMADD213PD.BCST constants<>+864(SB), Z3, Z7
-	VFMADD213PD.BCST constants<>+896(SB), Z3, Z7
-	VFMADD213PD.BCST constants<>+928(SB), Z3, Z7
-	VFMADD213PD.BCST constants<>+960(SB), Z3, Z7
-	VFMADD213PD.BCST constants<>+992(SB), Z3, Z7
-	VMULPD           Z4, Z7, Z3
-	VPSLLQ           $0x3f, Z5, Z4
-	VXORPD           Z1, Z4, Z4
-	VMULPD           Z4, Z2, Z2
-	VMULPD           Z2, Z6, Z4
-	VMULPD           Z2, Z3, Z2
-	VADDPD           Z0, Z4, Z3
-	VMOVUPD          Z3, (CX)(DX*8)
-	ADDQ             $0x08, DX
-	VADDPD           Z0, Z2, Z2
-	VMOVUPD          Z2, (CX)(DX*8)
-	ADDQ             $0x08, DX
-	CMPQ             DX, SI
-	JLE              loop8
-
-done9:
-	CMPQ             DX, BX
-	JGE              done10
-	VMOVUPD          (AX), Z2
-	VMOVUPD          64(AX), Z3
-	VMOVUPD          128(AX), Z4
-	VMOVUPD          192(AX), Z5
-	VPADDQ           Z5, Z2, Z6
-	VPROLQ           $0x17, Z6, Z6
-	VPADDQ           Z2, Z6, Z6
-	VXORPD           Z2, Z4, Z4
-	VXORPD           Z3, Z5, Z5
-	VXORPD           Z5, Z2, Z2
-	VXORPD           Z4, Z3, Z7
-	VPSLLQ           $0x11, Z3, Z3
-	VXORPD           Z3, Z4, Z3
-	VPROLQ           $0x2d, Z5, Z4
-	VPADDQ           Z4, Z2, Z5
-	VPROLQ           $0x17, Z5, Z5
-	VPADDQ           Z2, Z5, Z5
-	VXORPD           Z2, Z3, Z3
-	VXORPD           Z7, Z4, Z4
-	VXORPD           Z4, Z2, Z2
-	VXORPD           Z3, Z7, Z8
-	VPSLLQ           $0x11, Z7, Z7
-	VXORPD           Z7, Z3, Z3
-	VPROLQ           $0x2d, Z4, Z4
-	VMOVUPD          Z2, (AX)
-	VMOVUPD          Z8, 64(AX)
-	VMOVUPD          Z3, 128(AX)
-	VMOVUPD          Z4, 192(AX)
-	VPSRLQ           $0x0c, Z6, Z2
-	VORPD.BCST       constants<>+0(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+32(SB), Z2, Z2
-	VPADDQ.BCST      constants<>+64(SB), Z2, Z2
-	VPSRLQ           $0x34, Z2, Z3
-	VORPD.BCST       constants<>+96(SB), Z3, Z3
-	VSUBPD.BCST      constants<>+128(SB), Z3, Z3
-	VANDPD.BCST      constants<>+160(SB), Z2, Z2
-	VPADDQ.BCST      constants<>+192(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+0(SB), Z2, Z4
-	VADDPD.BCST      constants<>+0(SB), Z2, Z2
-	VDIVPD           Z2, Z4, Z2
-	VPSRLQ           $0x0c, Z5, Z4
-	VORPD.BCST       constants<>+0(SB), Z4, Z4
-	VSUBPD.BCST      constants<>+224(SB), Z4, Z4
-	VMULPD           Z2, Z2, Z6
-	VBROADCASTSD     constants<>+288(SB), Z7
-	VFMADD231PD.BCST constants<>+256(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+320(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+352(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+384(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+416(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+448(SB), Z6, Z7
-	VMULPD.BCST      constants<>+480(SB), Z3, Z3
-	VFMADD213PD      Z3, Z2, Z7
-	VSQRTPD          Z7, Z2
-	VMULPD           Z4, Z4, Z3
-	VBROADCASTSD     constants<>+544(SB), Z6
-	VFMADD231PD.BCST constants<>+512(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+576(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+608(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+640(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+672(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+704(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+736(SB), Z3, Z6
-	VFMADD213PD.BCST constants<>+0(SB), Z3, Z6
-	VBROADCASTSD     constants<>+800(SB), Z7
-	VFMADD231PD.BCST constants<>+768(SB), Z3, Z7
-	VFMADD213PD.BCST constants<>+832(SB), Z3, Z7
-	VFMADD213PD.BCST constants<>+864(SB), Z3, Z7
-	VFMADD213PD.BCST constants<>+896(SB), Z3, Z7
-	VFMADD213PD.BCST constants<>+928(SB), Z3, Z7
-	VFMADD213PD.BCST constants<>+960(SB), Z3, Z7
-	VFMADD213PD.BCST constants<>+992(SB), Z3, Z7
-	VMULPD           Z4, Z7, Z3
-	VPSLLQ           $0x3f, Z5, Z4
-	VXORPD           Z1, Z4, Z1
-	VMULPD           Z1, Z2, Z1
-	VMULPD           Z1, Z6, Z2
-	VMULPD           Z1, Z3, Z1
-	LEAQ             -8(BX), AX
-	VMOVUPD          Z2, Z3
-	CMPQ             DX, AX
-	JGT              part11
-	VADDPD           Z0, Z2, Z2
-	VMOVUPD          Z2, (CX)(DX*8)
-	ADDQ             $0x08, DX
-	VMOVUPD          Z1, Z3
-
-part11:
-	CMPQ    DX, BX
-	JGE     done12
-	LEAQ    (DX), AX
-	SUBQ    BX, AX
-	NEGQ    AX
-	XORQ    BX, BX
-	BTSQ    AX, BX
-	DECQ    BX
-	KMOVW   BX, K1
-	VADDPD  Z0, Z3, Z0
-	VMOVUPD Z0, K1, (CX)(DX*8)
-
-done12:
-done10:
-	VZEROUPPER
-	RET
-
-// func addNormalsAsm(state *[4][8]uint64, dst []float64, a []float64, scale float64, shift float64, sd float64)
-// Requires: AVX, AVX512F
-TEXT ·addNormalsAsm(SB), NOSPLIT, $0-80
-	CMPB         ·useAVX512+0(SB), $0x00
-	JNE          avx512
-	MOVQ         a_base+32(FP), AX
-	MOVQ         state+0(FP), CX
-	MOVQ         dst_base+8(FP), DX
-	VBROADCASTSD sd+72(FP), Y0
-	XORQ         BX, BX
-	MOVQ         dst_len+16(FP), SI
-	LEAQ         -16(SI), DI
-	CMPQ         BX, DI
-	JGT          done2
-
-loop1:
-	VMOVUPD      (CX), Y1
-	VMOVUPD      64(CX), Y2
-	VMOVUPD      128(CX), Y3
-	VMOVUPD      192(CX), Y4
-	VPADDQ       Y4, Y1, Y5
-	VPSLLQ       $0x17, Y5, Y6
-	VPSRLQ       $0x29, Y5, Y5
-	VORPD        Y5, Y6, Y5
-	VPADDQ       Y1, Y5, Y5
-	VXORPD       Y1, Y3, Y3
-	VXORPD       Y2, Y4, Y4
-	VXORPD       Y4, Y1, Y1
-	VXORPD       Y3, Y2, Y6
-	VPSLLQ       $0x11, Y2, Y2
-	VXORPD       Y2, Y3, Y2
-	VPSLLQ       $0x2d, Y4, Y3
-	VPSRLQ       $0x13, Y4, Y4
-	VORPD        Y4, Y3, Y3
-	VPADDQ       Y3, Y1, Y4
-	VPSLLQ       $0x17, Y4, Y7
-	VPSRLQ       $0x29, Y4, Y4
-	VORPD        Y4, Y7, Y4
-	VPADDQ       Y1, Y4, Y4
-	VXORPD       Y1, Y2, Y2
-	VXORPD       Y6, Y3, Y3
-	VXORPD       Y3, Y1, Y1
-	VXORPD       Y2, Y6, Y7
-	VPSLLQ       $0x11, Y6, Y6
-	VXORPD       Y6, Y2, Y2
-	VPSLLQ       $0x2d, Y3, Y6
-	VPSRLQ       $0x13, Y3, Y3
-	VORPD        Y3, Y6, Y3
-	VMOVUPD      Y1, (CX)
-	VMOVUPD      Y7, 64(CX)
-	VMOVUPD      Y2, 128(CX)
-	VMOVUPD      Y3, 192(CX)
-	VMOVUPD      32(CX), Y1
-	VMOVUPD      96(CX), Y2
-	VMOVUPD      160(CX), Y3
-	VMOVUPD      224(CX), Y6
-	VPADDQ       Y6, Y1, Y7
-	VPSLLQ       $0x17, Y7, Y8
-	VPSRLQ       $0x29, Y7, Y7
-	VORPD        Y7, Y8, Y7
-	VPADDQ       Y1, Y7, Y7
-	VXORPD       Y1, Y3, Y3
-	VXORPD       Y2, Y6, Y6
-	VXORPD       Y6, Y1, Y1
-	VXORPD       Y3, Y2, Y8
-	VPSLLQ       $0x11, Y2, Y2
-	VXORPD       Y2, Y3, Y2
-	VPSLLQ       $0x2d, Y6, Y3
-	VPSRLQ       $0x13, Y6, Y6
-	VORPD        Y6, Y3, Y3
-	VPADDQ       Y3, Y1, Y6
-	VPSLLQ       $0x17, Y6, Y9
-	VPSRLQ       $0x29, Y6, Y6
-	VORPD        Y6, Y9, Y6
-	VPADDQ       Y1, Y6, Y6
-	VXORPD       Y1, Y2, Y2
-	VXORPD       Y8, Y3, Y3
-	VXORPD       Y3, Y1, Y1
-	VXORPD       Y2, Y8, Y9
-	VPSLLQ       $0x11, Y8, Y8
-	VXORPD       Y8, Y2, Y2
-	VPSLLQ       $0x2d, Y3, Y8
-	VPSRLQ       $0x13, Y3, Y3
-	VORPD        Y3, Y8, Y3
-	VMOVUPD      Y1, 32(CX)
-	VMOVUPD      Y9, 96(CX)
-	VMOVUPD      Y2, 160(CX)
-	VMOVUPD      Y3, 224(CX)
-	VPSRLQ       $0x0c, Y5, Y1
-	VPSRLQ       $0x0c, Y7, Y2
-	VORPD        constants<>+0(SB), Y1, Y1
-	VORPD        constants<>+0(SB), Y2, Y2
-	VSUBPD       constants<>+32(SB), Y1, Y1
-	VSUBPD       constants<>+32(SB), Y2, Y2
-	VPADDQ       constants<>+64(SB), Y1, Y1
-	VPADDQ       constants<>+64(SB), Y2, Y2
-	VPSRLQ       $0x34, Y1, Y3
-	VPSRLQ       $0x34, Y2, Y5
-	VORPD        constants<>+96(SB), Y3, Y3
-	VORPD        constants<>+96(SB), Y5, Y5
-	VSUBPD       constants<>+128(SB), Y3, Y3
-	VSUBPD       constants<>+128(SB), Y5, Y5
-	VANDPD       constants<>+160(SB), Y1, Y1
-	VANDPD       constants<>+160(SB), Y2, Y2
-	VPADDQ       constants<>+192(SB), Y1, Y1
-	VPADDQ       constants<>+192(SB), Y2, Y2
-	VSUBPD       constants<>+0(SB), Y1, Y7
-	VSUBPD       constants<>+0(SB), Y2, Y8
-	VADDPD       constants<>+0(SB), Y1, Y1
-	VADDPD       constants<>+0(SB), Y2, Y2
-	VDIVPD       Y1, Y7, Y1
-	VDIVPD       Y2, Y8, Y2
-	VPSRLQ       $0x0c, Y4, Y7
-	VPSRLQ       $0x0c, Y6, Y8
-	VORPD        constants<>+0(SB), Y7, Y7
-	VORPD        constants<>+0(SB), Y8, Y8
-	VSUBPD       constants<>+224(SB), Y7, Y7
-	VSUBPD       constants<>+224(SB), Y8, Y8
-	VMULPD       Y1, Y1, Y9
-	VMULPD       Y2, Y2, Y10
-	VBROADCASTSD constants<>+288(SB), Y11
-	VBROADCASTSD constants<>+288(SB), Y12
-	VFMADD231PD  constants<>+256(SB), Y9, Y11
-	VFMADD231PD  constants<>+256(SB), Y10, Y12
-	VFMADD213PD  constants<>+320(SB), Y9, Y11
-	VFMADD213PD  constants<>+320(SB), Y10, Y12
-	VFMADD213PD  constants<>+352(SB), Y9, Y11
-	VFMADD213PD  constants<>+352(SB), Y10, Y12
-	VFMADD213PD  constants<>+384(SB), Y9, Y11
-	VFMADD213PD  constants<>+384(SB), Y10, Y12
-	VFMADD213PD  constants<>+416(SB), Y9, Y11
-	VFMADD213PD  constants<>+416(SB), Y10, Y12
-	VFMADD213PD  constants<>+448(SB), Y9, Y11
-	VFMADD213PD  constants<>+448(SB), Y10, Y12
-	VMULPD       constants<>+480(SB), Y3, Y3
-	VMULPD       constants<>+480(SB), Y5, Y5
-	VFMADD213PD  Y3, Y1, Y11
-	VFMADD213PD  Y5, Y2, Y12
-	VSQRTPD      Y11, Y1
-	VSQRTPD      Y12, Y2
-	VMULPD       Y7, Y7, Y3
-	VMULPD       Y8, Y8, Y5
-	VBROADCASTSD constants<>+544(SB), Y9
-	VBROADCASTSD constants<>+544(SB), Y10
-	VFMADD231PD  constants<>+512(SB), Y3, Y9
-	VFMADD231PD  constants<>+512(SB), Y5, Y10
-	VFMADD213PD  constants<>+576(SB), Y3, Y9
-	VFMADD213PD  constants<>+576(SB), Y5, Y10
-	VFMADD213PD  constants<>+608(SB), Y3, Y9
-	VFMADD213PD  constants<>+608(SB), Y5, Y10
-	VFMADD213PD  constants<>+640(SB), Y3, Y9
-	VFMADD213PD  constants<>+640(SB), Y5, Y10
-	VFMADD213PD  constants<>+672(SB), Y3, Y9
-	VFMADD213PD  constants<>+672(SB), Y5, Y10
-	VFMADD213PD  constants<>+704(SB), Y3, Y9
-	VFMADD213PD  constants<>+704(SB), Y5, Y10
-	VFMADD213PD  constants<>+736(SB), Y3, Y9
-	VFMADD213PD  constants<>+736(SB), Y5, Y10
-	VFMADD213PD  constants<>+0(SB), Y3, Y9
-	VFMADD213PD  constants<>+0(SB), Y5, Y10
-	VBROADCASTSD constants<>+800(SB), Y11
-	VBROADCASTSD constants<>+800(SB), Y12
-	VFMADD231PD  constants<>+768(SB), Y3, Y11
-	VFMADD231PD  constants<>+768(SB), Y5, Y12
-	VFMADD213PD  constants<>+832(SB), Y3, Y11
-	VFMADD213PD  constants<>+832(SB), Y5, Y12
-	VFMADD213PD  constants<>+864(SB), Y3, Y11
-	VFMADD213PD  constants<>+864(SB), Y5, Y12
-	VFMADD213PD  constants<>+896(SB), Y3, Y11
-	VFMADD213PD  constants<>+896(SB), Y5, Y12
-	VFMADD213PD  constants<>+928(SB), Y3, Y11
-	VFMADD213PD  constants<>+928(SB), Y5, Y12
-	VFMADD213PD  constants<>+960(SB), Y3, Y11
-	VFMADD213PD  constants<>+960(SB), Y5, Y12
-	VFMADD213PD  constants<>+992(SB), Y3, Y11
-	VFMADD213PD  constants<>+992(SB), Y5, Y12
-	VMULPD       Y7, Y11, Y3
-	VMULPD       Y8, Y12, Y5
-	VPSLLQ       $0x3f, Y4, Y4
-	VPSLLQ       $0x3f, Y6, Y6
-	VXORPD       Y0, Y4, Y4
-	VXORPD       Y0, Y6, Y6
-	VMULPD       Y4, Y1, Y1
-	VMULPD       Y6, Y2, Y2
-	VMULPD       Y1, Y9, Y4
-	VMULPD       Y2, Y10, Y6
-	VMULPD       Y1, Y3, Y1
-	VMULPD       Y2, Y5, Y2
-	VMOVUPD      (AX)(BX*8), Y3
-	VBROADCASTSD scale+56(FP), Y5
-	VBROADCASTSD shift+64(FP), Y7
-	VFMADD213PD  Y7, Y5, Y3
-	VADDPD       Y3, Y4, Y3
-	VMOVUPD      Y3, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	VMOVUPD      (AX)(BX*8), Y3
-	VBROADCASTSD scale+56(FP), Y4
-	VBROADCASTSD shift+64(FP), Y5
-	VFMADD213PD  Y5, Y4, Y3
-	VADDPD       Y3, Y6, Y3
-	VMOVUPD      Y3, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	VMOVUPD      (AX)(BX*8), Y3
-	VBROADCASTSD scale+56(FP), Y4
-	VBROADCASTSD shift+64(FP), Y5
-	VFMADD213PD  Y5, Y4, Y3
-	VADDPD       Y3, Y1, Y1
-	VMOVUPD      Y1, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	VMOVUPD      (AX)(BX*8), Y1
-	VBROADCASTSD scale+56(FP), Y3
-	VBROADCASTSD shift+64(FP), Y4
-	VFMADD213PD  Y4, Y3, Y1
-	VADDPD       Y1, Y2, Y1
-	VMOVUPD      Y1, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	CMPQ         BX, DI
-	JLE          loop1
-
-done2:
-	CMPQ         BX, SI
-	JGE          done3
-	VMOVUPD      (CX), Y1
-	VMOVUPD      64(CX), Y2
-	VMOVUPD      128(CX), Y3
-	VMOVUPD      192(CX), Y4
-	VPADDQ       Y4, Y1, Y5
-	VPSLLQ       $0x17, Y5, Y6
-	VPSRLQ       $0x29, Y5, Y5
-	VORPD        Y5, Y6, Y5
-	VPADDQ       Y1, Y5, Y5
-	VXORPD       Y1, Y3, Y3
-	VXORPD       Y2, Y4, Y4
-	VXORPD       Y4, Y1, Y1
-	VXORPD       Y3, Y2, Y6
-	VPSLLQ       $0x11, Y2, Y2
-	VXORPD       Y2, Y3, Y2
-	VPSLLQ       $0x2d, Y4, Y3
-	VPSRLQ       $0x13, Y4, Y4
-	VORPD        Y4, Y3, Y3
-	VPADDQ       Y3, Y1, Y4
-	VPSLLQ       $0x17, Y4, Y7
-	VPSRLQ       $0x29, Y4, Y4
-	VORPD        Y4, Y7, Y4
-	VPADDQ       Y1, Y4, Y4
-	VXORPD       Y1, Y2, Y2
-	VXORPD       Y6, Y3, Y3
-	VXORPD       Y3, Y1, Y1
-	VXORPD       Y2, Y6, Y7
-	VPSLLQ       $0x11, Y6, Y6
-	VXORPD       Y6, Y2, Y2
-	VPSLLQ       $0x2d, Y3, Y6
-	VPSRLQ       $0x13, Y3, Y3
-	VORPD        Y3, Y6, Y3
-	VMOVUPD      Y1, (CX)
-	VMOVUPD      Y7, 64(CX)
-	VMOVUPD      Y2, 128(CX)
-	VMOVUPD      Y3, 192(CX)
-	VMOVUPD      32(CX), Y1
-	VMOVUPD      96(CX), Y2
-	VMOVUPD      160(CX), Y3
-	VMOVUPD      224(CX), Y6
-	VPADDQ       Y6, Y1, Y7
-	VPSLLQ       $0x17, Y7, Y8
-	VPSRLQ       $0x29, Y7, Y7
-	VORPD        Y7, Y8, Y7
-	VPADDQ       Y1, Y7, Y7
-	VXORPD       Y1, Y3, Y3
-	VXORPD       Y2, Y6, Y6
-	VXORPD       Y6, Y1, Y1
-	VXORPD       Y3, Y2, Y8
-	VPSLLQ       $0x11, Y2, Y2
-	VXORPD       Y2, Y3, Y2
-	VPSLLQ       $0x2d, Y6, Y3
-	VPSRLQ       $0x13, Y6, Y6
-	VORPD        Y6, Y3, Y3
-	VPADDQ       Y3, Y1, Y6
-	VPSLLQ       $0x17, Y6, Y9
-	VPSRLQ       $0x29, Y6, Y6
-	VORPD        Y6, Y9, Y6
-	VPADDQ       Y1, Y6, Y6
-	VXORPD       Y1, Y2, Y2
-	VXORPD       Y8, Y3, Y3
-	VXORPD       Y3, Y1, Y1
-	VXORPD       Y2, Y8, Y9
-	VPSLLQ       $0x11, Y8, Y8
-	VXORPD       Y8, Y2, Y2
-	VPSLLQ       $0x2d, Y3, Y8
-	VPSRLQ       $0x13, Y3, Y3
-	VORPD        Y3, Y8, Y3
-	VMOVUPD      Y1, 32(CX)
-	VMOVUPD      Y9, 96(CX)
-	VMOVUPD      Y2, 160(CX)
-	VMOVUPD      Y3, 224(CX)
-	VPSRLQ       $0x0c, Y5, Y1
-	VPSRLQ       $0x0c, Y7, Y2
-	VORPD        constants<>+0(SB), Y1, Y1
-	VORPD        constants<>+0(SB), Y2, Y2
-	VSUBPD       constants<>+32(SB), Y1, Y1
-	VSUBPD       constants<>+32(SB), Y2, Y2
-	VPADDQ       constants<>+64(SB), Y1, Y1
-	VPADDQ       constants<>+64(SB), Y2, Y2
-	VPSRLQ       $0x34, Y1, Y3
-	VPSRLQ       $0x34, Y2, Y5
-	VORPD        constants<>+96(SB), Y3, Y3
-	VORPD        constants<>+96(SB), Y5, Y5
-	VSUBPD       constants<>+128(SB), Y3, Y3
-	VSUBPD       constants<>+128(SB), Y5, Y5
-	VANDPD       constants<>+160(SB), Y1, Y1
-	VANDPD       constants<>+160(SB), Y2, Y2
-	VPADDQ       constants<>+192(SB), Y1, Y1
-	VPADDQ       constants<>+192(SB), Y2, Y2
-	VSUBPD       constants<>+0(SB), Y1, Y7
-	VSUBPD       constants<>+0(SB), Y2, Y8
-	VADDPD       constants<>+0(SB), Y1, Y1
-	VADDPD       constants<>+0(SB), Y2, Y2
-	VDIVPD       Y1, Y7, Y1
-	VDIVPD       Y2, Y8, Y2
-	VPSRLQ       $0x0c, Y4, Y7
-	VPSRLQ       $0x0c, Y6, Y8
-	VORPD        constants<>+0(SB), Y7, Y7
-	VORPD        constants<>+0(SB), Y8, Y8
-	VSUBPD       constants<>+224(SB), Y7, Y7
-	VSUBPD       constants<>+224(SB), Y8, Y8
-	VMULPD       Y1, Y1, Y9
-	VMULPD       Y2, Y2, Y10
-	VBROADCASTSD constants<>+288(SB), Y11
-	VBROADCASTSD constants<>+288(SB), Y12
-	VFMADD231PD  constants<>+256(SB), Y9, Y11
-	VFMADD231PD  constants<>+256(SB), Y10, Y12
-	VFMADD213PD  constants<>+320(SB), Y9, Y11
-	VFMADD213PD  constants<>+320(SB), Y10, Y12
-	VFMADD213PD  constants<>+352(SB), Y9, Y11
-	VFMADD213PD  constants<>+352(SB), Y10, Y12
-	VFMADD213PD  constants<>+384(SB), Y9, Y11
-	VFMADD213PD  constants<>+384(SB), Y10, Y12
-	VFMADD213PD  constants<>+416(SB), Y9, Y11
-	VFMADD213PD  constants<>+416(SB), Y10, Y12
-	VFMADD213PD  constants<>+448(SB), Y9, Y11
-	VFMADD213PD  constants<>+448(SB), Y10, Y12
-	VMULPD       constants<>+480(SB), Y3, Y3
-	VMULPD       constants<>+480(SB), Y5, Y5
-	VFMADD213PD  Y3, Y1, Y11
-	VFMADD213PD  Y5, Y2, Y12
-	VSQRTPD      Y11, Y1
-	VSQRTPD      Y12, Y2
-	VMULPD       Y7, Y7, Y3
-	VMULPD       Y8, Y8, Y5
-	VBROADCASTSD constants<>+544(SB), Y9
-	VBROADCASTSD constants<>+544(SB), Y10
-	VFMADD231PD  constants<>+512(SB), Y3, Y9
-	VFMADD231PD  constants<>+512(SB), Y5, Y10
-	VFMADD213PD  constants<>+576(SB), Y3, Y9
-	VFMADD213PD  constants<>+576(SB), Y5, Y10
-	VFMADD213PD  constants<>+608(SB), Y3, Y9
-	VFMADD213PD  constants<>+608(SB), Y5, Y10
-	VFMADD213PD  constants<>+640(SB), Y3, Y9
-	VFMADD213PD  constants<>+640(SB), Y5, Y10
-	VFMADD213PD  constants<>+672(SB), Y3, Y9
-	VFMADD213PD  constants<>+672(SB), Y5, Y10
-	VFMADD213PD  constants<>+704(SB), Y3, Y9
-	VFMADD213PD  constants<>+704(SB), Y5, Y10
-	VFMADD213PD  constants<>+736(SB), Y3, Y9
-	VFMADD213PD  constants<>+736(SB), Y5, Y10
-	VFMADD213PD  constants<>+0(SB), Y3, Y9
-	VFMADD213PD  constants<>+0(SB), Y5, Y10
-	VBROADCASTSD constants<>+800(SB), Y11
-	VBROADCASTSD constants<>+800(SB), Y12
-	VFMADD231PD  constants<>+768(SB), Y3, Y11
-	VFMADD231PD  constants<>+768(SB), Y5, Y12
-	VFMADD213PD  constants<>+832(SB), Y3, Y11
-	VFMADD213PD  constants<>+832(SB), Y5, Y12
-	VFMADD213PD  constants<>+864(SB), Y3, Y11
-	VFMADD213PD  constants<>+864(SB), Y5, Y12
-	VFMADD213PD  constants<>+896(SB), Y3, Y11
-	VFMADD213PD  constants<>+896(SB), Y5, Y12
-	VFMADD213PD  constants<>+928(SB), Y3, Y11
-	VFMADD213PD  constants<>+928(SB), Y5, Y12
-	VFMADD213PD  constants<>+960(SB), Y3, Y11
-	VFMADD213PD  constants<>+960(SB), Y5, Y12
-	VFMADD213PD  constants<>+992(SB), Y3, Y11
-	VFMADD213PD  constants<>+992(SB), Y5, Y12
-	VMULPD       Y7, Y11, Y3
-	VMULPD       Y8, Y12, Y5
-	VPSLLQ       $0x3f, Y4, Y4
-	VPSLLQ       $0x3f, Y6, Y6
-	VXORPD       Y0, Y4, Y4
-	VXORPD       Y0, Y6, Y0
-	VMULPD       Y4, Y1, Y1
-	VMULPD       Y0, Y2, Y0
-	VMULPD       Y1, Y9, Y2
-	VMULPD       Y0, Y10, Y4
-	VMULPD       Y1, Y3, Y1
-	VMULPD       Y0, Y5, Y0
-	LEAQ         -4(SI), CX
-	VMOVUPD      Y2, Y3
-	CMPQ         BX, CX
-	JGT          part4
-	VMOVUPD      (AX)(BX*8), Y3
-	VBROADCASTSD scale+56(FP), Y5
-	VBROADCASTSD shift+64(FP), Y6
-	VFMADD213PD  Y6, Y5, Y3
-	VADDPD       Y3, Y2, Y2
-	VMOVUPD      Y2, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	VMOVUPD      Y4, Y3
-	CMPQ         BX, CX
-	JGT          part4
-	VMOVUPD      (AX)(BX*8), Y2
-	VBROADCASTSD scale+56(FP), Y3
-	VBROADCASTSD shift+64(FP), Y5
-	VFMADD213PD  Y5, Y3, Y2
-	VADDPD       Y2, Y4, Y2
-	VMOVUPD      Y2, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	VMOVUPD      Y1, Y3
-	CMPQ         BX, CX
-	JGT          part4
-	VMOVUPD      (AX)(BX*8), Y2
-	VBROADCASTSD scale+56(FP), Y3
-	VBROADCASTSD shift+64(FP), Y4
-	VFMADD213PD  Y4, Y3, Y2
-	VADDPD       Y2, Y1, Y1
-	VMOVUPD      Y1, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	VMOVUPD      Y0, Y3
-
-part4:
-	CMPQ         BX, SI
-	JGE          done5
-	LEAQ         (BX), CX
-	SUBQ         SI, CX
-	LEAQ         tails<>+32(SB), SI
-	VMOVUPD      (SI)(CX*8), Y0
-	VMASKMOVPD   (AX)(BX*8), Y0, Y1
-	VBROADCASTSD scale+56(FP), Y2
-	VBROADCASTSD shift+64(FP), Y4
-	VFMADD213PD  Y4, Y2, Y1
-	VADDPD       Y1, Y3, Y1
-	VMASKMOVPD   Y1, Y0, (DX)(BX*8)
-
-done5:
-done3:
-	VZEROUPPER
-	RET
-
-avx512:
-	MOVQ         a_base+32(FP), AX
-	MOVQ         state+0(FP), CX
-	MOVQ         dst_base+8(FP), DX
-	VBROADCASTSD sd+72(FP), Z0
-	XORQ         BX, BX
-	MOVQ         dst_len+16(FP), SI
-	LEAQ         -32(SI), DI
-	CMPQ         BX, DI
-	JGT          done7
-
-loop6:
-	VMOVUPD          (CX), Z1
-	VMOVUPD          64(CX), Z2
-	VMOVUPD          128(CX), Z3
-	VMOVUPD          192(CX), Z4
+	VMOVUPD          (AX), Z1
+	VMOVUPD          64(AX), Z2
+	VMOVUPD          128(AX), Z3
+	VMOVUPD          192(AX), Z4
 	VPADDQ           Z4, Z1, Z5
 	VPROLQ           $0x17, Z5, Z5
 	VPADDQ           Z1, Z5, Z5
@@ -1296,10 +478,10 @@ loop6:
 	VPSLLQ           $0x11, Z8, Z8
 	VXORPD           Z8, Z2, Z2
 	VPROLQ           $0x2d, Z3, Z3
-	VMOVUPD          Z1, (CX)
-	VMOVUPD          Z9, 64(CX)
-	VMOVUPD          Z2, 128(CX)
-	VMOVUPD          Z3, 192(CX)
+	VMOVUPD          Z1, (AX)
+	VMOVUPD          Z9, 64(AX)
+	VMOVUPD          Z2, 128(AX)
+	VMOVUPD          Z3, 192(AX)
 	VPSRLQ           $0x0c, Z5, Z1
 	VPSRLQ           $0x0c, Z6, Z2
 	VORPD.BCST       constants<>+0(SB), Z1, Z1
@@ -1330,103 +512,939 @@ loop6:
 	VORPD.BCST       constants<>+0(SB), Z8, Z8
 	VSUBPD.BCST      constants<>+224(SB), Z6, Z6
 	VSUBPD.BCST      constants<>+224(SB), Z8, Z8
-	VMULPD           Z1, Z1, Z9
-	VMULPD           Z2, Z2, Z10
-	VBROADCASTSD     constants<>+288(SB), Z11
-	VBROADCASTSD     constants<>+288(SB), Z12
-	VFMADD231PD.BCST constants<>+256(SB), Z9, Z11
-	VFMADD231PD.BCST constants<>+256(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+320(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+320(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+352(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+352(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+384(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+384(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+416(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+416(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+448(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+448(SB), Z10, Z12
+	VMULPD           Z6, Z6, Z9
+	VMULPD           Z8, Z8, Z10
+	VPSLLQ           $0x3f, Z4, Z4
+	VPSLLQ           $0x3f, Z7, Z7
+	VBROADCASTSD     sd+40(FP), Z11
+	VXORPD           Z11, Z4, Z4
+	VXORPD           Z11, Z7, Z7
+	VMULPD           Z1, Z1, Z11
+	VMULPD           Z2, Z2, Z12
+	VBROADCASTSD     constants<>+288(SB), Z13
+	VBROADCASTSD     constants<>+288(SB), Z14
+	VFMADD231PD.BCST constants<>+256(SB), Z11, Z13
+	VFMADD231PD.BCST constants<>+256(SB), Z12, Z14
+	VFMADD213PD.BCST constants<>+320(SB), Z11, Z13
+	VFMADD213PD.BCST constants<>+320(SB), Z12, Z14
+	VFMADD213PD.BCST constants<>+352(SB), Z11, Z13
+	VFMADD213PD.BCST constants<>+352(SB), Z12, Z14
+	VFMADD213PD.BCST constants<>+384(SB), Z11, Z13
+	VFMADD213PD.BCST constants<>+384(SB), Z12, Z14
+	VFMADD213PD.BCST constants<>+416(SB), Z11, Z13
+	VFMADD213PD.BCST constants<>+416(SB), Z12, Z14
+	VFMADD213PD.BCST constants<>+448(SB), Z11, Z13
+	VFMADD213PD.BCST constants<>+448(SB), Z12, Z14
 	VMULPD.BCST      constants<>+480(SB), Z3, Z3
 	VMULPD.BCST      constants<>+480(SB), Z5, Z5
-	VFMADD213PD      Z3, Z1, Z11
-	VFMADD213PD      Z5, Z2, Z12
-	VSQRTPD          Z11, Z1
-	VSQRTPD          Z12, Z2
-	VMULPD           Z6, Z6, Z3
-	VMULPD           Z8, Z8, Z5
-	VBROADCASTSD     constants<>+544(SB), Z9
-	VBROADCASTSD     constants<>+544(SB), Z10
-	VFMADD231PD.BCST constants<>+512(SB), Z3, Z9
-	VFMADD231PD.BCST constants<>+512(SB), Z5, Z10
-	VFMADD213PD.BCST constants<>+576(SB), Z3, Z9
-	VFMADD213PD.BCST constants<>+576(SB), Z5, Z10
-	VFMADD213PD.BCST constants<>+608(SB), Z3, Z9
-	VFMADD213PD.BCST constants<>+608(SB), Z5, Z10
-	VFMADD213PD.BCST constants<>+640(SB), Z3, Z9
-	VFMADD213PD.BCST constants<>+640(SB), Z5, Z10
-	VFMADD213PD.BCST constants<>+672(SB), Z3, Z9
-	VFMADD213PD.BCST constants<>+672(SB), Z5, Z10
-	VFMADD213PD.BCST constants<>+704(SB), Z3, Z9
-	VFMADD213PD.BCST constants<>+704(SB), Z5, Z10
-	VFMADD213PD.BCST constants<>+736(SB), Z3, Z9
-	VFMADD213PD.BCST constants<>+736(SB), Z5, Z10
-	VFMADD213PD.BCST constants<>+0(SB), Z3, Z9
-	VFMADD213PD.BCST constants<>+0(SB), Z5, Z10
-	VBROADCASTSD     constants<>+800(SB), Z11
-	VBROADCASTSD     constants<>+800(SB), Z12
-	VFMADD231PD.BCST constants<>+768(SB), Z3, Z11
-	VFMADD231PD.BCST constants<>+768(SB), Z5, Z12
-	VFMADD213PD.BCST constants<>+832(SB), Z3, Z11
-	VFMADD213PD.BCST constants<>+832(SB), Z5, Z12
-	VFMADD213PD.BCST constants<>+864(SB), Z3, Z11
-	VFMADD213PD.BCST constants<>+864(SB), Z5, Z12
-	VFMADD213PD.BCST constants<>+896(SB), Z3, Z11
-	VFMADD213PD.BCST constants<>+896(SB), Z5, Z12
-	VFMADD213PD.BCST constants<>+928(SB), Z3, Z11
-	VFMADD213PD.BCST constants<>+928(SB), Z5, Z12
-	VFMADD213PD.BCST constants<>+960(SB), Z3, Z11
-	VFMADD213PD.BCST constants<>+960(SB), Z5, Z12
-	VFMADD213PD.BCST constants<>+992(SB), Z3, Z11
-	VFMADD213PD.BCST constants<>+992(SB), Z5, Z12
-	VMULPD           Z6, Z11, Z3
-	VMULPD           Z8, Z12, Z5
+	VFMADD213PD      Z3, Z1, Z13
+	VFMADD213PD      Z5, Z2, Z14
+	VSQRTPD          Z13, Z1
+	VSQRTPD          Z14, Z2
+	VBROADCASTSD     constants<>+544(SB), Z3
+	VBROADCASTSD     constants<>+544(SB), Z5
+	VFMADD231PD.BCST constants<>+512(SB), Z9, Z3
+	VFMADD231PD.BCST constants<>+512(SB), Z10, Z5
+	VBROADCASTSD     constants<>+608(SB), Z11
+	VBROADCASTSD     constants<>+608(SB), Z12
+	VFMADD231PD.BCST constants<>+576(SB), Z9, Z11
+	VFMADD231PD.BCST constants<>+576(SB), Z10, Z12
+	VFMADD213PD.BCST constants<>+640(SB), Z9, Z3
+	VFMADD213PD.BCST constants<>+640(SB), Z10, Z5
+	VFMADD213PD.BCST constants<>+672(SB), Z9, Z11
+	VFMADD213PD.BCST constants<>+672(SB), Z10, Z12
+	VFMADD213PD.BCST constants<>+704(SB), Z9, Z3
+	VFMADD213PD.BCST constants<>+704(SB), Z10, Z5
+	VFMADD213PD.BCST constants<>+736(SB), Z9, Z11
+	VFMADD213PD.BCST constants<>+736(SB), Z10, Z12
+	VFMADD213PD.BCST constants<>+768(SB), Z9, Z3
+	VFMADD213PD.BCST constants<>+768(SB), Z10, Z5
+	VFMADD213PD.BCST constants<>+800(SB), Z9, Z11
+	VFMADD213PD.BCST constants<>+800(SB), Z10, Z12
+	VFMADD213PD.BCST constants<>+832(SB), Z9, Z3
+	VFMADD213PD.BCST constants<>+832(SB), Z10, Z5
+	VFMADD213PD.BCST constants<>+864(SB), Z9, Z11
+	VFMADD213PD.BCST constants<>+864(SB), Z10, Z12
+	VFMADD213PD.BCST constants<>+896(SB), Z9, Z3
+	VFMADD213PD.BCST constants<>+896(SB), Z10, Z5
+	VFMADD213PD.BCST constants<>+928(SB), Z9, Z11
+	VFMADD213PD.BCST constants<>+928(SB), Z10, Z12
+	VFMADD213PD.BCST constants<>+960(SB), Z9, Z3
+	VFMADD213PD.BCST constants<>+960(SB), Z10, Z5
+	VFMADD213PD.BCST constants<>+992(SB), Z9, Z11
+	VFMADD213PD.BCST constants<>+992(SB), Z10, Z12
+	VFMADD213PD.BCST constants<>+0(SB), Z9, Z3
+	VFMADD213PD.BCST constants<>+0(SB), Z10, Z5
+	VMULPD           Z4, Z3, Z3
+	VMULPD           Z7, Z5, Z5
+	VMULPD           Z4, Z6, Z4
+	VMULPD           Z7, Z8, Z6
+	VMULPD           Z4, Z11, Z4
+	VMULPD           Z6, Z12, Z6
+	VMULPD           Z1, Z3, Z3
+	VMULPD           Z2, Z5, Z5
+	VMULPD           Z1, Z4, Z1
+	VMULPD           Z2, Z6, Z2
+	VADDPD           Z0, Z3, Z3
+	VMOVUPD          Z3, (CX)(DX*8)
+	ADDQ             $0x08, DX
+	VADDPD           Z0, Z1, Z1
+	VMOVUPD          Z1, (CX)(DX*8)
+	ADDQ             $0x08, DX
+	VADDPD           Z0, Z5, Z1
+	VMOVUPD          Z1, (CX)(DX*8)
+	ADDQ             $0x08, DX
+	VADDPD           Z0, Z2, Z1
+	VMOVUPD          Z1, (CX)(DX*8)
+	ADDQ             $0x08, DX
+	CMPQ             DX, SI
+	JLE              loop6
+
+done7:
+	LEAQ -16(BX), SI
+	CMPQ DX, SI
+	JGT  done9
+
+loop8:
+	VMOVUPD          (AX), Z1
+	VMOVUPD          64(AX), Z2
+	VMOVUPD          128(AX), Z3
+	VMOVUPD          192(AX), Z4
+	VPADDQ           Z4, Z1, Z5
+	VPROLQ           $0x17, Z5, Z5
+	VPADDQ           Z1, Z5, Z5
+	VXORPD           Z1, Z3, Z3
+	VXORPD           Z2, Z4, Z4
+	VXORPD           Z4, Z1, Z1
+	VXORPD           Z3, Z2, Z6
+	VPSLLQ           $0x11, Z2, Z2
+	VXORPD           Z2, Z3, Z2
+	VPROLQ           $0x2d, Z4, Z3
+	VPADDQ           Z3, Z1, Z4
+	VPROLQ           $0x17, Z4, Z4
+	VPADDQ           Z1, Z4, Z4
+	VXORPD           Z1, Z2, Z2
+	VXORPD           Z6, Z3, Z3
+	VXORPD           Z3, Z1, Z1
+	VXORPD           Z2, Z6, Z7
+	VPSLLQ           $0x11, Z6, Z6
+	VXORPD           Z6, Z2, Z2
+	VPROLQ           $0x2d, Z3, Z3
+	VMOVUPD          Z1, (AX)
+	VMOVUPD          Z7, 64(AX)
+	VMOVUPD          Z2, 128(AX)
+	VMOVUPD          Z3, 192(AX)
+	VPSRLQ           $0x0c, Z5, Z1
+	VORPD.BCST       constants<>+0(SB), Z1, Z1
+	VSUBPD.BCST      constants<>+32(SB), Z1, Z1
+	VPADDQ.BCST      constants<>+64(SB), Z1, Z1
+	VPSRLQ           $0x34, Z1, Z2
+	VORPD.BCST       constants<>+96(SB), Z2, Z2
+	VSUBPD.BCST      constants<>+128(SB), Z2, Z2
+	VANDPD.BCST      constants<>+160(SB), Z1, Z1
+	VPADDQ.BCST      constants<>+192(SB), Z1, Z1
+	VSUBPD.BCST      constants<>+0(SB), Z1, Z3
+	VADDPD.BCST      constants<>+0(SB), Z1, Z1
+	VDIVPD           Z1, Z3, Z1
+	VPSRLQ           $0x0c, Z4, Z3
+	VORPD.BCST       constants<>+0(SB), Z3, Z3
+	VSUBPD.BCST      constants<>+224(SB), Z3, Z3
+	VMULPD           Z3, Z3, Z5
 	VPSLLQ           $0x3f, Z4, Z4
-	VPSLLQ           $0x3f, Z7, Z6
-	VXORPD           Z0, Z4, Z4
-	VXORPD           Z0, Z6, Z6
-	VMULPD           Z4, Z1, Z1
-	VMULPD           Z6, Z2, Z2
-	VMULPD           Z1, Z9, Z4
-	VMULPD           Z2, Z10, Z6
+	VBROADCASTSD     sd+40(FP), Z6
+	VXORPD           Z6, Z4, Z4
+	VMULPD           Z1, Z1, Z6
+	VBROADCASTSD     constants<>+288(SB), Z7
+	VFMADD231PD.BCST constants<>+256(SB), Z6, Z7
+	VFMADD213PD.BCST constants<>+320(SB), Z6, Z7
+	VFMADD213PD.BCST constants<>+352(SB), Z6, Z7
+	VFMADD213PD.BCST constants<>+384(SB), Z6, Z7
+	VFMADD213PD.BCST constants<>+416(SB), Z6, Z7
+	VFMADD213PD.BCST constants<>+448(SB), Z6, Z7
+	VMULPD.BCST      constants<>+480(SB), Z2, Z2
+	VFMADD213PD      Z2, Z1, Z7
+	VSQRTPD          Z7, Z1
+	VBROADCASTSD     constants<>+544(SB), Z2
+	VFMADD231PD.BCST constants<>+512(SB), Z5, Z2
+	VBROADCASTSD     constants<>+608(SB), Z6
+	VFMADD231PD.BCST constants<>+576(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+640(SB), Z5, Z2
+	VFMADD213PD.BCST constants<>+672(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+704(SB), Z5, Z2
+	VFMADD213PD.BCST constants<>+736(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+768(SB), Z5, Z2
+	VFMADD213PD.BCST constants<>+800(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+832(SB), Z5, Z2
+	VFMADD213PD.BCST constants<>+864(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+896(SB), Z5, Z2
+	VFMADD213PD.BCST constants<>+928(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+960(SB), Z5, Z2
+	VFMADD213PD.BCST constants<>+992(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+0(SB), Z5, Z2
+	VMULPD           Z4, Z2, Z2
+	VMULPD           Z4, Z3, Z3
+	VMULPD           Z3, Z6, Z3
+	VMULPD           Z1, Z2, Z2
 	VMULPD           Z1, Z3, Z1
-	VMULPD           Z2, Z5, Z2
+	VADDPD           Z0, Z2, Z2
+	VMOVUPD          Z2, (CX)(DX*8)
+	ADDQ             $0x08, DX
+	VADDPD           Z0, Z1, Z1
+	VMOVUPD          Z1, (CX)(DX*8)
+	ADDQ             $0x08, DX
+	CMPQ             DX, SI
+	JLE              loop8
+
+done9:
+	CMPQ             DX, BX
+	JGE              done10
+	VMOVUPD          (AX), Z1
+	VMOVUPD          64(AX), Z2
+	VMOVUPD          128(AX), Z3
+	VMOVUPD          192(AX), Z4
+	VPADDQ           Z4, Z1, Z5
+	VPROLQ           $0x17, Z5, Z5
+	VPADDQ           Z1, Z5, Z5
+	VXORPD           Z1, Z3, Z3
+	VXORPD           Z2, Z4, Z4
+	VXORPD           Z4, Z1, Z1
+	VXORPD           Z3, Z2, Z6
+	VPSLLQ           $0x11, Z2, Z2
+	VXORPD           Z2, Z3, Z2
+	VPROLQ           $0x2d, Z4, Z3
+	VPADDQ           Z3, Z1, Z4
+	VPROLQ           $0x17, Z4, Z4
+	VPADDQ           Z1, Z4, Z4
+	VXORPD           Z1, Z2, Z2
+	VXORPD           Z6, Z3, Z3
+	VXORPD           Z3, Z1, Z1
+	VXORPD           Z2, Z6, Z7
+	VPSLLQ           $0x11, Z6, Z6
+	VXORPD           Z6, Z2, Z2
+	VPROLQ           $0x2d, Z3, Z3
+	VMOVUPD          Z1, (AX)
+	VMOVUPD          Z7, 64(AX)
+	VMOVUPD          Z2, 128(AX)
+	VMOVUPD          Z3, 192(AX)
+	VPSRLQ           $0x0c, Z5, Z1
+	VORPD.BCST       constants<>+0(SB), Z1, Z1
+	VSUBPD.BCST      constants<>+32(SB), Z1, Z1
+	VPADDQ.BCST      constants<>+64(SB), Z1, Z1
+	VPSRLQ           $0x34, Z1, Z2
+	VORPD.BCST       constants<>+96(SB), Z2, Z2
+	VSUBPD.BCST      constants<>+128(SB), Z2, Z2
+	VANDPD.BCST      constants<>+160(SB), Z1, Z1
+	VPADDQ.BCST      constants<>+192(SB), Z1, Z1
+	VSUBPD.BCST      constants<>+0(SB), Z1, Z3
+	VADDPD.BCST      constants<>+0(SB), Z1, Z1
+	VDIVPD           Z1, Z3, Z1
+	VPSRLQ           $0x0c, Z4, Z3
+	VORPD.BCST       constants<>+0(SB), Z3, Z3
+	VSUBPD.BCST      constants<>+224(SB), Z3, Z3
+	VMULPD           Z3, Z3, Z5
+	VPSLLQ           $0x3f, Z4, Z4
+	VBROADCASTSD     sd+40(FP), Z6
+	VXORPD           Z6, Z4, Z4
+	VMULPD           Z1, Z1, Z6
+	VBROADCASTSD     constants<>+288(SB), Z7
+	VFMADD231PD.BCST constants<>+256(SB), Z6, Z7
+	VFMADD213PD.BCST constants<>+320(SB), Z6, Z7
+	VFMADD213PD.BCST constants<>+352(SB), Z6, Z7
+	VFMADD213PD.BCST constants<>+384(SB), Z6, Z7
+	VFMADD213PD.BCST constants<>+416(SB), Z6, Z7
+	VFMADD213PD.BCST constants<>+448(SB), Z6, Z7
+	VMULPD.BCST      constants<>+480(SB), Z2, Z2
+	VFMADD213PD      Z2, Z1, Z7
+	VSQRTPD          Z7, Z1
+	VBROADCASTSD     constants<>+544(SB), Z2
+	VFMADD231PD.BCST constants<>+512(SB), Z5, Z2
+	VBROADCASTSD     constants<>+608(SB), Z6
+	VFMADD231PD.BCST constants<>+576(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+640(SB), Z5, Z2
+	VFMADD213PD.BCST constants<>+672(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+704(SB), Z5, Z2
+	VFMADD213PD.BCST constants<>+736(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+768(SB), Z5, Z2
+	VFMADD213PD.BCST constants<>+800(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+832(SB), Z5, Z2
+	VFMADD213PD.BCST constants<>+864(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+896(SB), Z5, Z2
+	VFMADD213PD.BCST constants<>+928(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+960(SB), Z5, Z2
+	VFMADD213PD.BCST constants<>+992(SB), Z5, Z6
+	VFMADD213PD.BCST constants<>+0(SB), Z5, Z2
+	VMULPD           Z4, Z2, Z2
+	VMULPD           Z4, Z3, Z3
+	VMULPD           Z3, Z6, Z3
+	VMULPD           Z1, Z2, Z2
+	VMULPD           Z1, Z3, Z1
+	LEAQ             -8(BX), AX
+	VMOVUPD          Z2, Z3
+	CMPQ             DX, AX
+	JGT              part11
+	VADDPD           Z0, Z2, Z2
+	VMOVUPD          Z2, (CX)(DX*8)
+	ADDQ             $0x08, DX
+	VMOVUPD          Z1, Z3
+
+part11:
+	CMPQ    DX, BX
+	JGE     done12
+	LEAQ    (DX), AX
+	SUBQ    BX, AX
+	NEGQ    AX
+	XORQ    BX, BX
+	BTSQ    AX, BX
+	DECQ    BX
+	KMOVW   BX, K1
+	VADDPD  Z0, Z3, Z0
+	VMOVUPD Z0, K1, (CX)(DX*8)
+
+done12:
+done10:
+	VZEROUPPER
+	RET
+
+// func addNormalsAsm(state *[4][8]uint64, dst []float64, a []float64, scale float64, shift float64, sd float64)
+// Requires: AVX, AVX512F
+TEXT ·addNormalsAsm(SB), NOSPLIT, $0-80
+	CMPB ·useAVX512+0(SB), $0x00
+	JNE  avx512
+	MOVQ a_base+32(FP), AX
+	MOVQ state+0(FP), CX
+	MOVQ dst_base+8(FP), DX
+	XORQ BX, BX
+	MOVQ dst_len+16(FP), SI
+	LEAQ -16(SI), DI
+	CMPQ BX, DI
+	JGT  done2
+
+loop1:
+	VMOVUPD      (CX), Y0
+	VMOVUPD      64(CX), Y1
+	VMOVUPD      128(CX), Y2
+	VMOVUPD      192(CX), Y3
+	VPADDQ       Y3, Y0, Y4
+	VPSLLQ       $0x17, Y4, Y5
+	VPSRLQ       $0x29, Y4, Y4
+	VORPD        Y4, Y5, Y4
+	VPADDQ       Y0, Y4, Y4
+	VXORPD       Y0, Y2, Y2
+	VXORPD       Y1, Y3, Y3
+	VXORPD       Y3, Y0, Y0
+	VXORPD       Y2, Y1, Y5
+	VPSLLQ       $0x11, Y1, Y1
+	VXORPD       Y1, Y2, Y1
+	VPSLLQ       $0x2d, Y3, Y2
+	VPSRLQ       $0x13, Y3, Y3
+	VORPD        Y3, Y2, Y2
+	VPADDQ       Y2, Y0, Y3
+	VPSLLQ       $0x17, Y3, Y6
+	VPSRLQ       $0x29, Y3, Y3
+	VORPD        Y3, Y6, Y3
+	VPADDQ       Y0, Y3, Y3
+	VXORPD       Y0, Y1, Y1
+	VXORPD       Y5, Y2, Y2
+	VXORPD       Y2, Y0, Y0
+	VXORPD       Y1, Y5, Y6
+	VPSLLQ       $0x11, Y5, Y5
+	VXORPD       Y5, Y1, Y1
+	VPSLLQ       $0x2d, Y2, Y5
+	VPSRLQ       $0x13, Y2, Y2
+	VORPD        Y2, Y5, Y2
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y6, 64(CX)
+	VMOVUPD      Y1, 128(CX)
+	VMOVUPD      Y2, 192(CX)
+	VMOVUPD      32(CX), Y0
+	VMOVUPD      96(CX), Y1
+	VMOVUPD      160(CX), Y2
+	VMOVUPD      224(CX), Y5
+	VPADDQ       Y5, Y0, Y6
+	VPSLLQ       $0x17, Y6, Y7
+	VPSRLQ       $0x29, Y6, Y6
+	VORPD        Y6, Y7, Y6
+	VPADDQ       Y0, Y6, Y6
+	VXORPD       Y0, Y2, Y2
+	VXORPD       Y1, Y5, Y5
+	VXORPD       Y5, Y0, Y0
+	VXORPD       Y2, Y1, Y7
+	VPSLLQ       $0x11, Y1, Y1
+	VXORPD       Y1, Y2, Y1
+	VPSLLQ       $0x2d, Y5, Y2
+	VPSRLQ       $0x13, Y5, Y5
+	VORPD        Y5, Y2, Y2
+	VPADDQ       Y2, Y0, Y5
+	VPSLLQ       $0x17, Y5, Y8
+	VPSRLQ       $0x29, Y5, Y5
+	VORPD        Y5, Y8, Y5
+	VPADDQ       Y0, Y5, Y5
+	VXORPD       Y0, Y1, Y1
+	VXORPD       Y7, Y2, Y2
+	VXORPD       Y2, Y0, Y0
+	VXORPD       Y1, Y7, Y8
+	VPSLLQ       $0x11, Y7, Y7
+	VXORPD       Y7, Y1, Y1
+	VPSLLQ       $0x2d, Y2, Y7
+	VPSRLQ       $0x13, Y2, Y2
+	VORPD        Y2, Y7, Y2
+	VMOVUPD      Y0, 32(CX)
+	VMOVUPD      Y8, 96(CX)
+	VMOVUPD      Y1, 160(CX)
+	VMOVUPD      Y2, 224(CX)
+	VPSRLQ       $0x0c, Y4, Y0
+	VPSRLQ       $0x0c, Y6, Y1
+	VORPD        constants<>+0(SB), Y0, Y0
+	VORPD        constants<>+0(SB), Y1, Y1
+	VSUBPD       constants<>+32(SB), Y0, Y0
+	VSUBPD       constants<>+32(SB), Y1, Y1
+	VPADDQ       constants<>+64(SB), Y0, Y0
+	VPADDQ       constants<>+64(SB), Y1, Y1
+	VPSRLQ       $0x34, Y0, Y2
+	VPSRLQ       $0x34, Y1, Y4
+	VORPD        constants<>+96(SB), Y2, Y2
+	VORPD        constants<>+96(SB), Y4, Y4
+	VSUBPD       constants<>+128(SB), Y2, Y2
+	VSUBPD       constants<>+128(SB), Y4, Y4
+	VANDPD       constants<>+160(SB), Y0, Y0
+	VANDPD       constants<>+160(SB), Y1, Y1
+	VPADDQ       constants<>+192(SB), Y0, Y0
+	VPADDQ       constants<>+192(SB), Y1, Y1
+	VSUBPD       constants<>+0(SB), Y0, Y6
+	VSUBPD       constants<>+0(SB), Y1, Y7
+	VADDPD       constants<>+0(SB), Y0, Y0
+	VADDPD       constants<>+0(SB), Y1, Y1
+	VDIVPD       Y0, Y6, Y0
+	VDIVPD       Y1, Y7, Y1
+	VPSRLQ       $0x0c, Y3, Y6
+	VPSRLQ       $0x0c, Y5, Y7
+	VORPD        constants<>+0(SB), Y6, Y6
+	VORPD        constants<>+0(SB), Y7, Y7
+	VSUBPD       constants<>+224(SB), Y6, Y6
+	VSUBPD       constants<>+224(SB), Y7, Y7
+	VMULPD       Y6, Y6, Y8
+	VMULPD       Y7, Y7, Y9
+	VPSLLQ       $0x3f, Y3, Y3
+	VPSLLQ       $0x3f, Y5, Y5
+	VBROADCASTSD sd+72(FP), Y10
+	VXORPD       Y10, Y3, Y3
+	VXORPD       Y10, Y5, Y5
+	VMULPD       Y0, Y0, Y10
+	VMULPD       Y1, Y1, Y11
+	VBROADCASTSD constants<>+288(SB), Y12
+	VBROADCASTSD constants<>+288(SB), Y13
+	VFMADD231PD  constants<>+256(SB), Y10, Y12
+	VFMADD231PD  constants<>+256(SB), Y11, Y13
+	VFMADD213PD  constants<>+320(SB), Y10, Y12
+	VFMADD213PD  constants<>+320(SB), Y11, Y13
+	VFMADD213PD  constants<>+352(SB), Y10, Y12
+	VFMADD213PD  constants<>+352(SB), Y11, Y13
+	VFMADD213PD  constants<>+384(SB), Y10, Y12
+	VFMADD213PD  constants<>+384(SB), Y11, Y13
+	VFMADD213PD  constants<>+416(SB), Y10, Y12
+	VFMADD213PD  constants<>+416(SB), Y11, Y13
+	VFMADD213PD  constants<>+448(SB), Y10, Y12
+	VFMADD213PD  constants<>+448(SB), Y11, Y13
+	VMULPD       constants<>+480(SB), Y2, Y2
+	VMULPD       constants<>+480(SB), Y4, Y4
+	VFMADD213PD  Y2, Y0, Y12
+	VFMADD213PD  Y4, Y1, Y13
+	VSQRTPD      Y12, Y0
+	VSQRTPD      Y13, Y1
+	VBROADCASTSD constants<>+544(SB), Y2
+	VBROADCASTSD constants<>+544(SB), Y4
+	VFMADD231PD  constants<>+512(SB), Y8, Y2
+	VFMADD231PD  constants<>+512(SB), Y9, Y4
+	VBROADCASTSD constants<>+608(SB), Y10
+	VBROADCASTSD constants<>+608(SB), Y11
+	VFMADD231PD  constants<>+576(SB), Y8, Y10
+	VFMADD231PD  constants<>+576(SB), Y9, Y11
+	VFMADD213PD  constants<>+640(SB), Y8, Y2
+	VFMADD213PD  constants<>+640(SB), Y9, Y4
+	VFMADD213PD  constants<>+672(SB), Y8, Y10
+	VFMADD213PD  constants<>+672(SB), Y9, Y11
+	VFMADD213PD  constants<>+704(SB), Y8, Y2
+	VFMADD213PD  constants<>+704(SB), Y9, Y4
+	VFMADD213PD  constants<>+736(SB), Y8, Y10
+	VFMADD213PD  constants<>+736(SB), Y9, Y11
+	VFMADD213PD  constants<>+768(SB), Y8, Y2
+	VFMADD213PD  constants<>+768(SB), Y9, Y4
+	VFMADD213PD  constants<>+800(SB), Y8, Y10
+	VFMADD213PD  constants<>+800(SB), Y9, Y11
+	VFMADD213PD  constants<>+832(SB), Y8, Y2
+	VFMADD213PD  constants<>+832(SB), Y9, Y4
+	VFMADD213PD  constants<>+864(SB), Y8, Y10
+	VFMADD213PD  constants<>+864(SB), Y9, Y11
+	VFMADD213PD  constants<>+896(SB), Y8, Y2
+	VFMADD213PD  constants<>+896(SB), Y9, Y4
+	VFMADD213PD  constants<>+928(SB), Y8, Y10
+	VFMADD213PD  constants<>+928(SB), Y9, Y11
+	VFMADD213PD  constants<>+960(SB), Y8, Y2
+	VFMADD213PD  constants<>+960(SB), Y9, Y4
+	VFMADD213PD  constants<>+992(SB), Y8, Y10
+	VFMADD213PD  constants<>+992(SB), Y9, Y11
+	VFMADD213PD  constants<>+0(SB), Y8, Y2
+	VFMADD213PD  constants<>+0(SB), Y9, Y4
+	VMULPD       Y3, Y2, Y2
+	VMULPD       Y5, Y4, Y4
+	VMULPD       Y3, Y6, Y3
+	VMULPD       Y5, Y7, Y5
+	VMULPD       Y3, Y10, Y3
+	VMULPD       Y5, Y11, Y5
+	VMULPD       Y0, Y2, Y2
+	VMULPD       Y1, Y4, Y4
+	VMULPD       Y0, Y3, Y0
+	VMULPD       Y1, Y5, Y1
+	VMOVUPD      (AX)(BX*8), Y3
+	VBROADCASTSD scale+56(FP), Y5
+	VBROADCASTSD shift+64(FP), Y6
+	VFMADD213PD  Y6, Y5, Y3
+	VADDPD       Y3, Y2, Y2
+	VMOVUPD      Y2, (DX)(BX*8)
+	ADDQ         $0x04, BX
+	VMOVUPD      (AX)(BX*8), Y2
+	VBROADCASTSD scale+56(FP), Y3
+	VBROADCASTSD shift+64(FP), Y5
+	VFMADD213PD  Y5, Y3, Y2
+	VADDPD       Y2, Y4, Y2
+	VMOVUPD      Y2, (DX)(BX*8)
+	ADDQ         $0x04, BX
+	VMOVUPD      (AX)(BX*8), Y2
+	VBROADCASTSD scale+56(FP), Y3
+	VBROADCASTSD shift+64(FP), Y4
+	VFMADD213PD  Y4, Y3, Y2
+	VADDPD       Y2, Y0, Y0
+	VMOVUPD      Y0, (DX)(BX*8)
+	ADDQ         $0x04, BX
+	VMOVUPD      (AX)(BX*8), Y0
+	VBROADCASTSD scale+56(FP), Y2
+	VBROADCASTSD shift+64(FP), Y3
+	VFMADD213PD  Y3, Y2, Y0
+	VADDPD       Y0, Y1, Y0
+	VMOVUPD      Y0, (DX)(BX*8)
+	ADDQ         $0x04, BX
+	CMPQ         BX, DI
+	JLE          loop1
+
+done2:
+	CMPQ         BX, SI
+	JGE          done3
+	VMOVUPD      (CX), Y0
+	VMOVUPD      64(CX), Y1
+	VMOVUPD      128(CX), Y2
+	VMOVUPD      192(CX), Y3
+	VPADDQ       Y3, Y0, Y4
+	VPSLLQ       $0x17, Y4, Y5
+	VPSRLQ       $0x29, Y4, Y4
+	VORPD        Y4, Y5, Y4
+	VPADDQ       Y0, Y4, Y4
+	VXORPD       Y0, Y2, Y2
+	VXORPD       Y1, Y3, Y3
+	VXORPD       Y3, Y0, Y0
+	VXORPD       Y2, Y1, Y5
+	VPSLLQ       $0x11, Y1, Y1
+	VXORPD       Y1, Y2, Y1
+	VPSLLQ       $0x2d, Y3, Y2
+	VPSRLQ       $0x13, Y3, Y3
+	VORPD        Y3, Y2, Y2
+	VPADDQ       Y2, Y0, Y3
+	VPSLLQ       $0x17, Y3, Y6
+	VPSRLQ       $0x29, Y3, Y3
+	VORPD        Y3, Y6, Y3
+	VPADDQ       Y0, Y3, Y3
+	VXORPD       Y0, Y1, Y1
+	VXORPD       Y5, Y2, Y2
+	VXORPD       Y2, Y0, Y0
+	VXORPD       Y1, Y5, Y6
+	VPSLLQ       $0x11, Y5, Y5
+	VXORPD       Y5, Y1, Y1
+	VPSLLQ       $0x2d, Y2, Y5
+	VPSRLQ       $0x13, Y2, Y2
+	VORPD        Y2, Y5, Y2
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y6, 64(CX)
+	VMOVUPD      Y1, 128(CX)
+	VMOVUPD      Y2, 192(CX)
+	VMOVUPD      32(CX), Y0
+	VMOVUPD      96(CX), Y1
+	VMOVUPD      160(CX), Y2
+	VMOVUPD      224(CX), Y5
+	VPADDQ       Y5, Y0, Y6
+	VPSLLQ       $0x17, Y6, Y7
+	VPSRLQ       $0x29, Y6, Y6
+	VORPD        Y6, Y7, Y6
+	VPADDQ       Y0, Y6, Y6
+	VXORPD       Y0, Y2, Y2
+	VXORPD       Y1, Y5, Y5
+	VXORPD       Y5, Y0, Y0
+	VXORPD       Y2, Y1, Y7
+	VPSLLQ       $0x11, Y1, Y1
+	VXORPD       Y1, Y2, Y1
+	VPSLLQ       $0x2d, Y5, Y2
+	VPSRLQ       $0x13, Y5, Y5
+	VORPD        Y5, Y2, Y2
+	VPADDQ       Y2, Y0, Y5
+	VPSLLQ       $0x17, Y5, Y8
+	VPSRLQ       $0x29, Y5, Y5
+	VORPD        Y5, Y8, Y5
+	VPADDQ       Y0, Y5, Y5
+	VXORPD       Y0, Y1, Y1
+	VXORPD       Y7, Y2, Y2
+	VXORPD       Y2, Y0, Y0
+	VXORPD       Y1, Y7, Y8
+	VPSLLQ       $0x11, Y7, Y7
+	VXORPD       Y7, Y1, Y1
+	VPSLLQ       $0x2d, Y2, Y7
+	VPSRLQ       $0x13, Y2, Y2
+	VORPD        Y2, Y7, Y2
+	VMOVUPD      Y0, 32(CX)
+	VMOVUPD      Y8, 96(CX)
+	VMOVUPD      Y1, 160(CX)
+	VMOVUPD      Y2, 224(CX)
+	VPSRLQ       $0x0c, Y4, Y0
+	VPSRLQ       $0x0c, Y6, Y1
+	VORPD        constants<>+0(SB), Y0, Y0
+	VORPD        constants<>+0(SB), Y1, Y1
+	VSUBPD       constants<>+32(SB), Y0, Y0
+	VSUBPD       constants<>+32(SB), Y1, Y1
+	VPADDQ       constants<>+64(SB), Y0, Y0
+	VPADDQ       constants<>+64(SB), Y1, Y1
+	VPSRLQ       $0x34, Y0, Y2
+	VPSRLQ       $0x34, Y1, Y4
+	VORPD        constants<>+96(SB), Y2, Y2
+	VORPD        constants<>+96(SB), Y4, Y4
+	VSUBPD       constants<>+128(SB), Y2, Y2
+	VSUBPD       constants<>+128(SB), Y4, Y4
+	VANDPD       constants<>+160(SB), Y0, Y0
+	VANDPD       constants<>+160(SB), Y1, Y1
+	VPADDQ       constants<>+192(SB), Y0, Y0
+	VPADDQ       constants<>+192(SB), Y1, Y1
+	VSUBPD       constants<>+0(SB), Y0, Y6
+	VSUBPD       constants<>+0(SB), Y1, Y7
+	VADDPD       constants<>+0(SB), Y0, Y0
+	VADDPD       constants<>+0(SB), Y1, Y1
+	VDIVPD       Y0, Y6, Y0
+	VDIVPD       Y1, Y7, Y1
+	VPSRLQ       $0x0c, Y3, Y6
+	VPSRLQ       $0x0c, Y5, Y7
+	VORPD        constants<>+0(SB), Y6, Y6
+	VORPD        constants<>+0(SB), Y7, Y7
+	VSUBPD       constants<>+224(SB), Y6, Y6
+	VSUBPD       constants<>+224(SB), Y7, Y7
+	VMULPD       Y6, Y6, Y8
+	VMULPD       Y7, Y7, Y9
+	VPSLLQ       $0x3f, Y3, Y3
+	VPSLLQ       $0x3f, Y5, Y5
+	VBROADCASTSD sd+72(FP), Y10
+	VXORPD       Y10, Y3, Y3
+	VXORPD       Y10, Y5, Y5
+	VMULPD       Y0, Y0, Y10
+	VMULPD       Y1, Y1, Y11
+	VBROADCASTSD constants<>+288(SB), Y12
+	VBROADCASTSD constants<>+288(SB), Y13
+	VFMADD231PD  constants<>+256(SB), Y10, Y12
+	VFMADD231PD  constants<>+256(SB), Y11, Y13
+	VFMADD213PD  constants<>+320(SB), Y10, Y12
+	VFMADD213PD  constants<>+320(SB), Y11, Y13
+	VFMADD213PD  constants<>+352(SB), Y10, Y12
+	VFMADD213PD  constants<>+352(SB), Y11, Y13
+	VFMADD213PD  constants<>+384(SB), Y10, Y12
+	VFMADD213PD  constants<>+384(SB), Y11, Y13
+	VFMADD213PD  constants<>+416(SB), Y10, Y12
+	VFMADD213PD  constants<>+416(SB), Y11, Y13
+	VFMADD213PD  constants<>+448(SB), Y10, Y12
+	VFMADD213PD  constants<>+448(SB), Y11, Y13
+	VMULPD       constants<>+480(SB), Y2, Y2
+	VMULPD       constants<>+480(SB), Y4, Y4
+	VFMADD213PD  Y2, Y0, Y12
+	VFMADD213PD  Y4, Y1, Y13
+	VSQRTPD      Y12, Y0
+	VSQRTPD      Y13, Y1
+	VBROADCASTSD constants<>+544(SB), Y2
+	VBROADCASTSD constants<>+544(SB), Y4
+	VFMADD231PD  constants<>+512(SB), Y8, Y2
+	VFMADD231PD  constants<>+512(SB), Y9, Y4
+	VBROADCASTSD constants<>+608(SB), Y10
+	VBROADCASTSD constants<>+608(SB), Y11
+	VFMADD231PD  constants<>+576(SB), Y8, Y10
+	VFMADD231PD  constants<>+576(SB), Y9, Y11
+	VFMADD213PD  constants<>+640(SB), Y8, Y2
+	VFMADD213PD  constants<>+640(SB), Y9, Y4
+	VFMADD213PD  constants<>+672(SB), Y8, Y10
+	VFMADD213PD  constants<>+672(SB), Y9, Y11
+	VFMADD213PD  constants<>+704(SB), Y8, Y2
+	VFMADD213PD  constants<>+704(SB), Y9, Y4
+	VFMADD213PD  constants<>+736(SB), Y8, Y10
+	VFMADD213PD  constants<>+736(SB), Y9, Y11
+	VFMADD213PD  constants<>+768(SB), Y8, Y2
+	VFMADD213PD  constants<>+768(SB), Y9, Y4
+	VFMADD213PD  constants<>+800(SB), Y8, Y10
+	VFMADD213PD  constants<>+800(SB), Y9, Y11
+	VFMADD213PD  constants<>+832(SB), Y8, Y2
+	VFMADD213PD  constants<>+832(SB), Y9, Y4
+	VFMADD213PD  constants<>+864(SB), Y8, Y10
+	VFMADD213PD  constants<>+864(SB), Y9, Y11
+	VFMADD213PD  constants<>+896(SB), Y8, Y2
+	VFMADD213PD  constants<>+896(SB), Y9, Y4
+	VFMADD213PD  constants<>+928(SB), Y8, Y10
+	VFMADD213PD  constants<>+928(SB), Y9, Y11
+	VFMADD213PD  constants<>+960(SB), Y8, Y2
+	VFMADD213PD  constants<>+960(SB), Y9, Y4
+	VFMADD213PD  constants<>+992(SB), Y8, Y10
+	VFMADD213PD  constants<>+992(SB), Y9, Y11
+	VFMADD213PD  constants<>+0(SB), Y8, Y2
+	VFMADD213PD  constants<>+0(SB), Y9, Y4
+	VMULPD       Y3, Y2, Y2
+	VMULPD       Y5, Y4, Y4
+	VMULPD       Y3, Y6, Y3
+	VMULPD       Y5, Y7, Y5
+	VMULPD       Y3, Y10, Y3
+	VMULPD       Y5, Y11, Y5
+	VMULPD       Y0, Y2, Y2
+	VMULPD       Y1, Y4, Y4
+	VMULPD       Y0, Y3, Y0
+	VMULPD       Y1, Y5, Y1
+	LEAQ         -4(SI), CX
+	VMOVUPD      Y2, Y3
+	CMPQ         BX, CX
+	JGT          part4
+	VMOVUPD      (AX)(BX*8), Y3
+	VBROADCASTSD scale+56(FP), Y5
+	VBROADCASTSD shift+64(FP), Y6
+	VFMADD213PD  Y6, Y5, Y3
+	VADDPD       Y3, Y2, Y2
+	VMOVUPD      Y2, (DX)(BX*8)
+	ADDQ         $0x04, BX
+	VMOVUPD      Y4, Y3
+	CMPQ         BX, CX
+	JGT          part4
+	VMOVUPD      (AX)(BX*8), Y2
+	VBROADCASTSD scale+56(FP), Y3
+	VBROADCASTSD shift+64(FP), Y5
+	VFMADD213PD  Y5, Y3, Y2
+	VADDPD       Y2, Y4, Y2
+	VMOVUPD      Y2, (DX)(BX*8)
+	ADDQ         $0x04, BX
+	VMOVUPD      Y0, Y3
+	CMPQ         BX, CX
+	JGT          part4
+	VMOVUPD      (AX)(BX*8), Y2
+	VBROADCASTSD scale+56(FP), Y3
+	VBROADCASTSD shift+64(FP), Y4
+	VFMADD213PD  Y4, Y3, Y2
+	VADDPD       Y2, Y0, Y0
+	VMOVUPD      Y0, (DX)(BX*8)
+	ADDQ         $0x04, BX
+	VMOVUPD      Y1, Y3
+
+part4:
+	CMPQ         BX, SI
+	JGE          done5
+	LEAQ         (BX), CX
+	SUBQ         SI, CX
+	LEAQ         tails<>+32(SB), SI
+	VMOVUPD      (SI)(CX*8), Y0
+	VMASKMOVPD   (AX)(BX*8), Y0, Y1
+	VBROADCASTSD scale+56(FP), Y2
+	VBROADCASTSD shift+64(FP), Y4
+	VFMADD213PD  Y4, Y2, Y1
+	VADDPD       Y1, Y3, Y1
+	VMASKMOVPD   Y1, Y0, (DX)(BX*8)
+
+done5:
+done3:
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ a_base+32(FP), AX
+	MOVQ state+0(FP), CX
+	MOVQ dst_base+8(FP), DX
+	XORQ BX, BX
+	MOVQ dst_len+16(FP), SI
+	LEAQ -32(SI), DI
+	CMPQ BX, DI
+	JGT  done7
+
+loop6:
+	VMOVUPD          (CX), Z0
+	VMOVUPD          64(CX), Z1
+	VMOVUPD          128(CX), Z2
+	VMOVUPD          192(CX), Z3
+	VPADDQ           Z3, Z0, Z4
+	VPROLQ           $0x17, Z4, Z4
+	VPADDQ           Z0, Z4, Z4
+	VXORPD           Z0, Z2, Z2
+	VXORPD           Z1, Z3, Z3
+	VXORPD           Z3, Z0, Z0
+	VXORPD           Z2, Z1, Z5
+	VPSLLQ           $0x11, Z1, Z1
+	VXORPD           Z1, Z2, Z1
+	VPROLQ           $0x2d, Z3, Z2
+	VPADDQ           Z2, Z0, Z3
+	VPROLQ           $0x17, Z3, Z3
+	VPADDQ           Z0, Z3, Z3
+	VXORPD           Z0, Z1, Z1
+	VXORPD           Z5, Z2, Z2
+	VXORPD           Z2, Z0, Z0
+	VXORPD           Z1, Z5, Z6
+	VPSLLQ           $0x11, Z5, Z5
+	VXORPD           Z5, Z1, Z1
+	VPROLQ           $0x2d, Z2, Z2
+	VPADDQ           Z2, Z0, Z5
+	VPROLQ           $0x17, Z5, Z5
+	VPADDQ           Z0, Z5, Z5
+	VXORPD           Z0, Z1, Z1
+	VXORPD           Z6, Z2, Z2
+	VXORPD           Z2, Z0, Z0
+	VXORPD           Z1, Z6, Z7
+	VPSLLQ           $0x11, Z6, Z6
+	VXORPD           Z6, Z1, Z1
+	VPROLQ           $0x2d, Z2, Z2
+	VPADDQ           Z2, Z0, Z6
+	VPROLQ           $0x17, Z6, Z6
+	VPADDQ           Z0, Z6, Z6
+	VXORPD           Z0, Z1, Z1
+	VXORPD           Z7, Z2, Z2
+	VXORPD           Z2, Z0, Z0
+	VXORPD           Z1, Z7, Z8
+	VPSLLQ           $0x11, Z7, Z7
+	VXORPD           Z7, Z1, Z1
+	VPROLQ           $0x2d, Z2, Z2
+	VMOVUPD          Z0, (CX)
+	VMOVUPD          Z8, 64(CX)
+	VMOVUPD          Z1, 128(CX)
+	VMOVUPD          Z2, 192(CX)
+	VPSRLQ           $0x0c, Z4, Z0
+	VPSRLQ           $0x0c, Z5, Z1
+	VORPD.BCST       constants<>+0(SB), Z0, Z0
+	VORPD.BCST       constants<>+0(SB), Z1, Z1
+	VSUBPD.BCST      constants<>+32(SB), Z0, Z0
+	VSUBPD.BCST      constants<>+32(SB), Z1, Z1
+	VPADDQ.BCST      constants<>+64(SB), Z0, Z0
+	VPADDQ.BCST      constants<>+64(SB), Z1, Z1
+	VPSRLQ           $0x34, Z0, Z2
+	VPSRLQ           $0x34, Z1, Z4
+	VORPD.BCST       constants<>+96(SB), Z2, Z2
+	VORPD.BCST       constants<>+96(SB), Z4, Z4
+	VSUBPD.BCST      constants<>+128(SB), Z2, Z2
+	VSUBPD.BCST      constants<>+128(SB), Z4, Z4
+	VANDPD.BCST      constants<>+160(SB), Z0, Z0
+	VANDPD.BCST      constants<>+160(SB), Z1, Z1
+	VPADDQ.BCST      constants<>+192(SB), Z0, Z0
+	VPADDQ.BCST      constants<>+192(SB), Z1, Z1
+	VSUBPD.BCST      constants<>+0(SB), Z0, Z5
+	VSUBPD.BCST      constants<>+0(SB), Z1, Z7
+	VADDPD.BCST      constants<>+0(SB), Z0, Z0
+	VADDPD.BCST      constants<>+0(SB), Z1, Z1
+	VDIVPD           Z0, Z5, Z0
+	VDIVPD           Z1, Z7, Z1
+	VPSRLQ           $0x0c, Z3, Z5
+	VPSRLQ           $0x0c, Z6, Z7
+	VORPD.BCST       constants<>+0(SB), Z5, Z5
+	VORPD.BCST       constants<>+0(SB), Z7, Z7
+	VSUBPD.BCST      constants<>+224(SB), Z5, Z5
+	VSUBPD.BCST      constants<>+224(SB), Z7, Z7
+	VMULPD           Z5, Z5, Z8
+	VMULPD           Z7, Z7, Z9
+	VPSLLQ           $0x3f, Z3, Z3
+	VPSLLQ           $0x3f, Z6, Z6
+	VBROADCASTSD     sd+72(FP), Z10
+	VXORPD           Z10, Z3, Z3
+	VXORPD           Z10, Z6, Z6
+	VMULPD           Z0, Z0, Z10
+	VMULPD           Z1, Z1, Z11
+	VBROADCASTSD     constants<>+288(SB), Z12
+	VBROADCASTSD     constants<>+288(SB), Z13
+	VFMADD231PD.BCST constants<>+256(SB), Z10, Z12
+	VFMADD231PD.BCST constants<>+256(SB), Z11, Z13
+	VFMADD213PD.BCST constants<>+320(SB), Z10, Z12
+	VFMADD213PD.BCST constants<>+320(SB), Z11, Z13
+	VFMADD213PD.BCST constants<>+352(SB), Z10, Z12
+	VFMADD213PD.BCST constants<>+352(SB), Z11, Z13
+	VFMADD213PD.BCST constants<>+384(SB), Z10, Z12
+	VFMADD213PD.BCST constants<>+384(SB), Z11, Z13
+	VFMADD213PD.BCST constants<>+416(SB), Z10, Z12
+	VFMADD213PD.BCST constants<>+416(SB), Z11, Z13
+	VFMADD213PD.BCST constants<>+448(SB), Z10, Z12
+	VFMADD213PD.BCST constants<>+448(SB), Z11, Z13
+	VMULPD.BCST      constants<>+480(SB), Z2, Z2
+	VMULPD.BCST      constants<>+480(SB), Z4, Z4
+	VFMADD213PD      Z2, Z0, Z12
+	VFMADD213PD      Z4, Z1, Z13
+	VSQRTPD          Z12, Z0
+	VSQRTPD          Z13, Z1
+	VBROADCASTSD     constants<>+544(SB), Z2
+	VBROADCASTSD     constants<>+544(SB), Z4
+	VFMADD231PD.BCST constants<>+512(SB), Z8, Z2
+	VFMADD231PD.BCST constants<>+512(SB), Z9, Z4
+	VBROADCASTSD     constants<>+608(SB), Z10
+	VBROADCASTSD     constants<>+608(SB), Z11
+	VFMADD231PD.BCST constants<>+576(SB), Z8, Z10
+	VFMADD231PD.BCST constants<>+576(SB), Z9, Z11
+	VFMADD213PD.BCST constants<>+640(SB), Z8, Z2
+	VFMADD213PD.BCST constants<>+640(SB), Z9, Z4
+	VFMADD213PD.BCST constants<>+672(SB), Z8, Z10
+	VFMADD213PD.BCST constants<>+672(SB), Z9, Z11
+	VFMADD213PD.BCST constants<>+704(SB), Z8, Z2
+	VFMADD213PD.BCST constants<>+704(SB), Z9, Z4
+	VFMADD213PD.BCST constants<>+736(SB), Z8, Z10
+	VFMADD213PD.BCST constants<>+736(SB), Z9, Z11
+	VFMADD213PD.BCST constants<>+768(SB), Z8, Z2
+	VFMADD213PD.BCST constants<>+768(SB), Z9, Z4
+	VFMADD213PD.BCST constants<>+800(SB), Z8, Z10
+	VFMADD213PD.BCST constants<>+800(SB), Z9, Z11
+	VFMADD213PD.BCST constants<>+832(SB), Z8, Z2
+	VFMADD213PD.BCST constants<>+832(SB), Z9, Z4
+	VFMADD213PD.BCST constants<>+864(SB), Z8, Z10
+	VFMADD213PD.BCST constants<>+864(SB), Z9, Z11
+	VFMADD213PD.BCST constants<>+896(SB), Z8, Z2
+	VFMADD213PD.BCST constants<>+896(SB), Z9, Z4
+	VFMADD213PD.BCST constants<>+928(SB), Z8, Z10
+	VFMADD213PD.BCST constants<>+928(SB), Z9, Z11
+	VFMADD213PD.BCST constants<>+960(SB), Z8, Z2
+	VFMADD213PD.BCST constants<>+960(SB), Z9, Z4
+	VFMADD213PD.BCST constants<>+992(SB), Z8, Z10
+	VFMADD213PD.BCST constants<>+992(SB), Z9, Z11
+	VFMADD213PD.BCST constants<>+0(SB), Z8, Z2
+	VFMADD213PD.BCST constants<>+0(SB), Z9, Z4
+	VMULPD           Z3, Z2, Z2
+	VMULPD           Z6, Z4, Z4
+	VMULPD           Z3, Z5, Z3
+	VMULPD           Z6, Z7, Z5
+	VMULPD           Z3, Z10, Z3
+	VMULPD           Z5, Z11, Z5
+	VMULPD           Z0, Z2, Z2
+	VMULPD           Z1, Z4, Z4
+	VMULPD           Z0, Z3, Z0
+	VMULPD           Z1, Z5, Z1
 	VMOVUPD          (AX)(BX*8), Z3
 	VBROADCASTSD     scale+56(FP), Z5
-	VBROADCASTSD     shift+64(FP), Z7
-	VFMADD213PD      Z7, Z5, Z3
-	VADDPD           Z3, Z4, Z3
-	VMOVUPD          Z3, (DX)(BX*8)
+	VBROADCASTSD     shift+64(FP), Z6
+	VFMADD213PD      Z6, Z5, Z3
+	VADDPD           Z3, Z2, Z2
+	VMOVUPD          Z2, (DX)(BX*8)
 	ADDQ             $0x08, BX
-	VMOVUPD          (AX)(BX*8), Z3
-	VBROADCASTSD     scale+56(FP), Z4
+	VMOVUPD          (AX)(BX*8), Z2
+	VBROADCASTSD     scale+56(FP), Z3
 	VBROADCASTSD     shift+64(FP), Z5
-	VFMADD213PD      Z5, Z4, Z3
-	VADDPD           Z3, Z1, Z1
-	VMOVUPD          Z1, (DX)(BX*8)
+	VFMADD213PD      Z5, Z3, Z2
+	VADDPD           Z2, Z0, Z0
+	VMOVUPD          Z0, (DX)(BX*8)
 	ADDQ             $0x08, BX
-	VMOVUPD          (AX)(BX*8), Z1
-	VBROADCASTSD     scale+56(FP), Z3
-	VBROADCASTSD     shift+64(FP), Z4
-	VFMADD213PD      Z4, Z3, Z1
-	VADDPD           Z1, Z6, Z1
-	VMOVUPD          Z1, (DX)(BX*8)
+	VMOVUPD          (AX)(BX*8), Z0
+	VBROADCASTSD     scale+56(FP), Z2
+	VBROADCASTSD     shift+64(FP), Z3
+	VFMADD213PD      Z3, Z2, Z0
+	VADDPD           Z0, Z4, Z0
+	VMOVUPD          Z0, (DX)(BX*8)
 	ADDQ             $0x08, BX
-	VMOVUPD          (AX)(BX*8), Z1
-	VBROADCASTSD     scale+56(FP), Z3
-	VBROADCASTSD     shift+64(FP), Z4
-	VFMADD213PD      Z4, Z3, Z1
-	VADDPD           Z1, Z2, Z1
-	VMOVUPD          Z1, (DX)(BX*8)
+	VMOVUPD          (AX)(BX*8), Z0
+	VBROADCASTSD     scale+56(FP), Z2
+	VBROADCASTSD     shift+64(FP), Z3
+	VFMADD213PD      Z3, Z2, Z0
+	VADDPD           Z0, Z1, Z0
+	VMOVUPD          Z0, (DX)(BX*8)
 	ADDQ             $0x08, BX
 	CMPQ             BX, DI
 	JLE              loop6
@@ -1437,50 +1455,54 @@ done7:
 	JGT  done9
 
 loop8:
-	VMOVUPD          (CX), Z1
-	VMOVUPD          64(CX), Z2
-	VMOVUPD          128(CX), Z3
-	VMOVUPD          192(CX), Z4
-	VPADDQ           Z4, Z1, Z5
-	VPROLQ           $0x17, Z5, Z5
-	VPADDQ           Z1, Z5, Z5
-	VXORPD           Z1, Z3, Z3
-	VXORPD           Z2, Z4, Z4
-	VXORPD           Z4, Z1, Z1
-	VXORPD           Z3, Z2, Z6
-	VPSLLQ           $0x11, Z2, Z2
-	VXORPD           Z2, Z3, Z2
-	VPROLQ           $0x2d, Z4, Z3
-	VPADDQ           Z3, Z1, Z4
+	VMOVUPD          (CX), Z0
+	VMOVUPD          64(CX), Z1
+	VMOVUPD          128(CX), Z2
+	VMOVUPD          192(CX), Z3
+	VPADDQ           Z3, Z0, Z4
 	VPROLQ           $0x17, Z4, Z4
-	VPADDQ           Z1, Z4, Z4
-	VXORPD           Z1, Z2, Z2
-	VXORPD           Z6, Z3, Z3
-	VXORPD           Z3, Z1, Z1
-	VXORPD           Z2, Z6, Z7
-	VPSLLQ           $0x11, Z6, Z6
-	VXORPD           Z6, Z2, Z2
-	VPROLQ           $0x2d, Z3, Z3
-	VMOVUPD          Z1, (CX)
-	VMOVUPD          Z7, 64(CX)
-	VMOVUPD          Z2, 128(CX)
-	VMOVUPD          Z3, 192(CX)
-	VPSRLQ           $0x0c, Z5, Z1
-	VORPD.BCST       constants<>+0(SB), Z1, Z1
-	VSUBPD.BCST      constants<>+32(SB), Z1, Z1
-	VPADDQ.BCST      constants<>+64(SB), Z1, Z1
-	VPSRLQ           $0x34, Z1, Z2
-	VORPD.BCST       constants<>+96(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+128(SB), Z2, Z2
-	VANDPD.BCST      constants<>+160(SB), Z1, Z1
-	VPADDQ.BCST      constants<>+192(SB), Z1, Z1
-	VSUBPD.BCST      constants<>+0(SB), Z1, Z3
-	VADDPD.BCST      constants<>+0(SB), Z1, Z1
-	VDIVPD           Z1, Z3, Z1
-	VPSRLQ           $0x0c, Z4, Z3
-	VORPD.BCST       constants<>+0(SB), Z3, Z3
-	VSUBPD.BCST      constants<>+224(SB), Z3, Z3
-	VMULPD           Z1, Z1, Z5
+	VPADDQ           Z0, Z4, Z4
+	VXORPD           Z0, Z2, Z2
+	VXORPD           Z1, Z3, Z3
+	VXORPD           Z3, Z0, Z0
+	VXORPD           Z2, Z1, Z5
+	VPSLLQ           $0x11, Z1, Z1
+	VXORPD           Z1, Z2, Z1
+	VPROLQ           $0x2d, Z3, Z2
+	VPADDQ           Z2, Z0, Z3
+	VPROLQ           $0x17, Z3, Z3
+	VPADDQ           Z0, Z3, Z3
+	VXORPD           Z0, Z1, Z1
+	VXORPD           Z5, Z2, Z2
+	VXORPD           Z2, Z0, Z0
+	VXORPD           Z1, Z5, Z6
+	VPSLLQ           $0x11, Z5, Z5
+	VXORPD           Z5, Z1, Z1
+	VPROLQ           $0x2d, Z2, Z2
+	VMOVUPD          Z0, (CX)
+	VMOVUPD          Z6, 64(CX)
+	VMOVUPD          Z1, 128(CX)
+	VMOVUPD          Z2, 192(CX)
+	VPSRLQ           $0x0c, Z4, Z0
+	VORPD.BCST       constants<>+0(SB), Z0, Z0
+	VSUBPD.BCST      constants<>+32(SB), Z0, Z0
+	VPADDQ.BCST      constants<>+64(SB), Z0, Z0
+	VPSRLQ           $0x34, Z0, Z1
+	VORPD.BCST       constants<>+96(SB), Z1, Z1
+	VSUBPD.BCST      constants<>+128(SB), Z1, Z1
+	VANDPD.BCST      constants<>+160(SB), Z0, Z0
+	VPADDQ.BCST      constants<>+192(SB), Z0, Z0
+	VSUBPD.BCST      constants<>+0(SB), Z0, Z2
+	VADDPD.BCST      constants<>+0(SB), Z0, Z0
+	VDIVPD           Z0, Z2, Z0
+	VPSRLQ           $0x0c, Z3, Z2
+	VORPD.BCST       constants<>+0(SB), Z2, Z2
+	VSUBPD.BCST      constants<>+224(SB), Z2, Z2
+	VMULPD           Z2, Z2, Z4
+	VPSLLQ           $0x3f, Z3, Z3
+	VBROADCASTSD     sd+72(FP), Z5
+	VXORPD           Z5, Z3, Z3
+	VMULPD           Z0, Z0, Z5
 	VBROADCASTSD     constants<>+288(SB), Z6
 	VFMADD231PD.BCST constants<>+256(SB), Z5, Z6
 	VFMADD213PD.BCST constants<>+320(SB), Z5, Z6
@@ -1488,40 +1510,31 @@ loop8:
 	VFMADD213PD.BCST constants<>+384(SB), Z5, Z6
 	VFMADD213PD.BCST constants<>+416(SB), Z5, Z6
 	VFMADD213PD.BCST constants<>+448(SB), Z5, Z6
-	VMULPD.BCST      constants<>+480(SB), Z2, Z2
-	VFMADD213PD      Z2, Z1, Z6
-	VSQRTPD          Z6, Z1
-	VMULPD           Z3, Z3, Z2
-	VBROADCASTSD     constants<>+544(SB), Z5
-	VFMADD231PD.BCST constants<>+512(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+576(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+608(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+640(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+672(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+704(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+736(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+0(SB), Z2, Z5
-	VBROADCASTSD     constants<>+800(SB), Z6
-	VFMADD231PD.BCST constants<>+768(SB), Z2, Z6
-	VFMADD213PD.BCST constants<>+832(SB), Z2, Z6
-	VFMADD213PD.BCST constants<>+864(SB), Z2, Z6
-	VFMADD213PD.BCST constants<>+896(SB), Z2, Z6
-	VFMADD213PD.BCST constants<>+928(SB), Z2, Z6
-	VFMADD213PD.BCST constants<>+960(SB), Z2, Z6
-	VFMADD213PD.BCST constants<>+992(SB), Z2, Z6
-	VMULPD           Z3, Z6, Z2
-	VPSLLQ           $0x3f, Z4, Z3
-	VXORPD           Z0, Z3, Z3
+	VMULPD.BCST      constants<>+480(SB), Z1, Z1
+	VFMADD213PD      Z1, Z0, Z6
+	VSQRTPD          Z6, Z0
+	VBROADCASTSD     constants<>+544(SB), Z1
+	VFMADD231PD.BCST constants<>+512(SB), Z4, Z1
+	VBROADCASTSD     constants<>+608(SB), Z5
+	VFMADD231PD.BCST constants<>+576(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+640(SB), Z4, Z1
+	VFMADD213PD.BCST constants<>+672(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+704(SB), Z4, Z1
+	VFMADD213PD.BCST constants<>+736(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+768(SB), Z4, Z1
+	VFMADD213PD.BCST constants<>+800(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+832(SB), Z4, Z1
+	VFMADD213PD.BCST constants<>+864(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+896(SB), Z4, Z1
+	VFMADD213PD.BCST constants<>+928(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+960(SB), Z4, Z1
+	VFMADD213PD.BCST constants<>+992(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+0(SB), Z4, Z1
 	VMULPD           Z3, Z1, Z1
-	VMULPD           Z1, Z5, Z3
-	VMULPD           Z1, Z2, Z1
-	VMOVUPD          (AX)(BX*8), Z2
-	VBROADCASTSD     scale+56(FP), Z4
-	VBROADCASTSD     shift+64(FP), Z5
-	VFMADD213PD      Z5, Z4, Z2
-	VADDPD           Z2, Z3, Z2
-	VMOVUPD          Z2, (DX)(BX*8)
-	ADDQ             $0x08, BX
+	VMULPD           Z3, Z2, Z2
+	VMULPD           Z2, Z5, Z2
+	VMULPD           Z0, Z1, Z1
+	VMULPD           Z0, Z2, Z0
 	VMOVUPD          (AX)(BX*8), Z2
 	VBROADCASTSD     scale+56(FP), Z3
 	VBROADCASTSD     shift+64(FP), Z4
@@ -1529,56 +1542,67 @@ loop8:
 	VADDPD           Z2, Z1, Z1
 	VMOVUPD          Z1, (DX)(BX*8)
 	ADDQ             $0x08, BX
+	VMOVUPD          (AX)(BX*8), Z1
+	VBROADCASTSD     scale+56(FP), Z2
+	VBROADCASTSD     shift+64(FP), Z3
+	VFMADD213PD      Z3, Z2, Z1
+	VADDPD           Z1, Z0, Z0
+	VMOVUPD          Z0, (DX)(BX*8)
+	ADDQ             $0x08, BX
 	CMPQ             BX, DI
 	JLE              loop8
 
 done9:
 	CMPQ             BX, SI
 	JGE              done10
-	VMOVUPD          (CX), Z1
-	VMOVUPD          64(CX), Z2
-	VMOVUPD          128(CX), Z3
-	VMOVUPD          192(CX), Z4
-	VPADDQ           Z4, Z1, Z5
-	VPROLQ           $0x17, Z5, Z5
-	VPADDQ           Z1, Z5, Z5
-	VXORPD           Z1, Z3, Z3
-	VXORPD           Z2, Z4, Z4
-	VXORPD           Z4, Z1, Z1
-	VXORPD           Z3, Z2, Z6
-	VPSLLQ           $0x11, Z2, Z2
-	VXORPD           Z2, Z3, Z2
-	VPROLQ           $0x2d, Z4, Z3
-	VPADDQ           Z3, Z1, Z4
+	VMOVUPD          (CX), Z0
+	VMOVUPD          64(CX), Z1
+	VMOVUPD          128(CX), Z2
+	VMOVUPD          192(CX), Z3
+	VPADDQ           Z3, Z0, Z4
 	VPROLQ           $0x17, Z4, Z4
-	VPADDQ           Z1, Z4, Z4
-	VXORPD           Z1, Z2, Z2
-	VXORPD           Z6, Z3, Z3
-	VXORPD           Z3, Z1, Z1
-	VXORPD           Z2, Z6, Z7
-	VPSLLQ           $0x11, Z6, Z6
-	VXORPD           Z6, Z2, Z2
-	VPROLQ           $0x2d, Z3, Z3
-	VMOVUPD          Z1, (CX)
-	VMOVUPD          Z7, 64(CX)
-	VMOVUPD          Z2, 128(CX)
-	VMOVUPD          Z3, 192(CX)
-	VPSRLQ           $0x0c, Z5, Z1
-	VORPD.BCST       constants<>+0(SB), Z1, Z1
-	VSUBPD.BCST      constants<>+32(SB), Z1, Z1
-	VPADDQ.BCST      constants<>+64(SB), Z1, Z1
-	VPSRLQ           $0x34, Z1, Z2
-	VORPD.BCST       constants<>+96(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+128(SB), Z2, Z2
-	VANDPD.BCST      constants<>+160(SB), Z1, Z1
-	VPADDQ.BCST      constants<>+192(SB), Z1, Z1
-	VSUBPD.BCST      constants<>+0(SB), Z1, Z3
-	VADDPD.BCST      constants<>+0(SB), Z1, Z1
-	VDIVPD           Z1, Z3, Z1
-	VPSRLQ           $0x0c, Z4, Z3
-	VORPD.BCST       constants<>+0(SB), Z3, Z3
-	VSUBPD.BCST      constants<>+224(SB), Z3, Z3
-	VMULPD           Z1, Z1, Z5
+	VPADDQ           Z0, Z4, Z4
+	VXORPD           Z0, Z2, Z2
+	VXORPD           Z1, Z3, Z3
+	VXORPD           Z3, Z0, Z0
+	VXORPD           Z2, Z1, Z5
+	VPSLLQ           $0x11, Z1, Z1
+	VXORPD           Z1, Z2, Z1
+	VPROLQ           $0x2d, Z3, Z2
+	VPADDQ           Z2, Z0, Z3
+	VPROLQ           $0x17, Z3, Z3
+	VPADDQ           Z0, Z3, Z3
+	VXORPD           Z0, Z1, Z1
+	VXORPD           Z5, Z2, Z2
+	VXORPD           Z2, Z0, Z0
+	VXORPD           Z1, Z5, Z6
+	VPSLLQ           $0x11, Z5, Z5
+	VXORPD           Z5, Z1, Z1
+	VPROLQ           $0x2d, Z2, Z2
+	VMOVUPD          Z0, (CX)
+	VMOVUPD          Z6, 64(CX)
+	VMOVUPD          Z1, 128(CX)
+	VMOVUPD          Z2, 192(CX)
+	VPSRLQ           $0x0c, Z4, Z0
+	VORPD.BCST       constants<>+0(SB), Z0, Z0
+	VSUBPD.BCST      constants<>+32(SB), Z0, Z0
+	VPADDQ.BCST      constants<>+64(SB), Z0, Z0
+	VPSRLQ           $0x34, Z0, Z1
+	VORPD.BCST       constants<>+96(SB), Z1, Z1
+	VSUBPD.BCST      constants<>+128(SB), Z1, Z1
+	VANDPD.BCST      constants<>+160(SB), Z0, Z0
+	VPADDQ.BCST      constants<>+192(SB), Z0, Z0
+	VSUBPD.BCST      constants<>+0(SB), Z0, Z2
+	VADDPD.BCST      constants<>+0(SB), Z0, Z0
+	VDIVPD           Z0, Z2, Z0
+	VPSRLQ           $0x0c, Z3, Z2
+	VORPD.BCST       constants<>+0(SB), Z2, Z2
+	VSUBPD.BCST      constants<>+224(SB), Z2, Z2
+	VMULPD           Z2, Z2, Z4
+	VPSLLQ           $0x3f, Z3, Z3
+	VBROADCASTSD     sd+72(FP), Z5
+	VXORPD           Z5, Z3, Z3
+	VMULPD           Z0, Z0, Z5
 	VBROADCASTSD     constants<>+288(SB), Z6
 	VFMADD231PD.BCST constants<>+256(SB), Z5, Z6
 	VFMADD213PD.BCST constants<>+320(SB), Z5, Z6
@@ -1586,32 +1610,30 @@ done9:
 	VFMADD213PD.BCST constants<>+384(SB), Z5, Z6
 	VFMADD213PD.BCST constants<>+416(SB), Z5, Z6
 	VFMADD213PD.BCST constants<>+448(SB), Z5, Z6
-	VMULPD.BCST      constants<>+480(SB), Z2, Z2
-	VFMADD213PD      Z2, Z1, Z6
-	VSQRTPD          Z6, Z1
-	VMULPD           Z3, Z3, Z2
-	VBROADCASTSD     constants<>+544(SB), Z5
-	VFMADD231PD.BCST constants<>+512(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+576(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+608(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+640(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+672(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+704(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+736(SB), Z2, Z5
-	VFMADD213PD.BCST constants<>+0(SB), Z2, Z5
-	VBROADCASTSD     constants<>+800(SB), Z6
-	VFMADD231PD.BCST constants<>+768(SB), Z2, Z6
-	VFMADD213PD.BCST constants<>+832(SB), Z2, Z6
-	VFMADD213PD.BCST constants<>+864(SB), Z2, Z6
-	VFMADD213PD.BCST constants<>+896(SB), Z2, Z6
-	VFMADD213PD.BCST constants<>+928(SB), Z2, Z6
-	VFMADD213PD.BCST constants<>+960(SB), Z2, Z6
-	VFMADD213PD.BCST constants<>+992(SB), Z2, Z6
-	VMULPD           Z3, Z6, Z2
-	VPSLLQ           $0x3f, Z4, Z3
-	VXORPD           Z0, Z3, Z0
-	VMULPD           Z0, Z1, Z0
-	VMULPD           Z0, Z5, Z1
+	VMULPD.BCST      constants<>+480(SB), Z1, Z1
+	VFMADD213PD      Z1, Z0, Z6
+	VSQRTPD          Z6, Z0
+	VBROADCASTSD     constants<>+544(SB), Z1
+	VFMADD231PD.BCST constants<>+512(SB), Z4, Z1
+	VBROADCASTSD     constants<>+608(SB), Z5
+	VFMADD231PD.BCST constants<>+576(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+640(SB), Z4, Z1
+	VFMADD213PD.BCST constants<>+672(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+704(SB), Z4, Z1
+	VFMADD213PD.BCST constants<>+736(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+768(SB), Z4, Z1
+	VFMADD213PD.BCST constants<>+800(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+832(SB), Z4, Z1
+	VFMADD213PD.BCST constants<>+864(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+896(SB), Z4, Z1
+	VFMADD213PD.BCST constants<>+928(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+960(SB), Z4, Z1
+	VFMADD213PD.BCST constants<>+992(SB), Z4, Z5
+	VFMADD213PD.BCST constants<>+0(SB), Z4, Z1
+	VMULPD           Z3, Z1, Z1
+	VMULPD           Z3, Z2, Z2
+	VMULPD           Z2, Z5, Z2
+	VMULPD           Z0, Z1, Z1
 	VMULPD           Z0, Z2, Z0
 	LEAQ             -8(SI), CX
 	VMOVUPD          Z1, Z2
@@ -2003,58 +2025,58 @@ DATA constants<>+544(SB)/8, $0xbf1b6957f171ac2e
 DATA constants<>+552(SB)/8, $0xbf1b6957f171ac2e
 DATA constants<>+560(SB)/8, $0xbf1b6957f171ac2e
 DATA constants<>+568(SB)/8, $0xbf1b6957f171ac2e
-DATA constants<>+576(SB)/8, $0x3f5f9d2547099ed7
-DATA constants<>+584(SB)/8, $0x3f5f9d2547099ed7
-DATA constants<>+592(SB)/8, $0x3f5f9d2547099ed7
-DATA constants<>+600(SB)/8, $0x3f5f9d2547099ed7
-DATA constants<>+608(SB)/8, $0xbf9a6d1efc916418
-DATA constants<>+616(SB)/8, $0xbf9a6d1efc916418
-DATA constants<>+624(SB)/8, $0xbf9a6d1efc916418
-DATA constants<>+632(SB)/8, $0xbf9a6d1efc916418
-DATA constants<>+640(SB)/8, $0x3fce1f506813b683
-DATA constants<>+648(SB)/8, $0x3fce1f506813b683
-DATA constants<>+656(SB)/8, $0x3fce1f506813b683
-DATA constants<>+664(SB)/8, $0x3fce1f506813b683
-DATA constants<>+672(SB)/8, $0xbff55d3c7e3bfc1c
-DATA constants<>+680(SB)/8, $0xbff55d3c7e3bfc1c
-DATA constants<>+688(SB)/8, $0xbff55d3c7e3bfc1c
-DATA constants<>+696(SB)/8, $0xbff55d3c7e3bfc1c
-DATA constants<>+704(SB)/8, $0x40103c1f081b5992
-DATA constants<>+712(SB)/8, $0x40103c1f081b5992
-DATA constants<>+720(SB)/8, $0x40103c1f081b5992
-DATA constants<>+728(SB)/8, $0x40103c1f081b5992
-DATA constants<>+736(SB)/8, $0xc013bd3cc9be45db
-DATA constants<>+744(SB)/8, $0xc013bd3cc9be45db
-DATA constants<>+752(SB)/8, $0xc013bd3cc9be45db
-DATA constants<>+760(SB)/8, $0xc013bd3cc9be45db
-DATA constants<>+768(SB)/8, $0xbef62909cb7f9ba2
-DATA constants<>+776(SB)/8, $0xbef62909cb7f9ba2
-DATA constants<>+784(SB)/8, $0xbef62909cb7f9ba2
-DATA constants<>+792(SB)/8, $0xbef62909cb7f9ba2
-DATA constants<>+800(SB)/8, $0x3f3e89f75205d684
-DATA constants<>+808(SB)/8, $0x3f3e89f75205d684
-DATA constants<>+816(SB)/8, $0x3f3e89f75205d684
-DATA constants<>+824(SB)/8, $0x3f3e89f75205d684
-DATA constants<>+832(SB)/8, $0xbf7e30631dac2678
-DATA constants<>+840(SB)/8, $0xbf7e30631dac2678
-DATA constants<>+848(SB)/8, $0xbf7e30631dac2678
-DATA constants<>+856(SB)/8, $0xbf7e30631dac2678
-DATA constants<>+864(SB)/8, $0x3fb50783270951fc
-DATA constants<>+872(SB)/8, $0x3fb50783270951fc
-DATA constants<>+880(SB)/8, $0x3fb50783270951fc
-DATA constants<>+888(SB)/8, $0x3fb50783270951fc
-DATA constants<>+896(SB)/8, $0xbfe32d2cce1eaf03
-DATA constants<>+904(SB)/8, $0xbfe32d2cce1eaf03
-DATA constants<>+912(SB)/8, $0xbfe32d2cce1eaf03
-DATA constants<>+920(SB)/8, $0xbfe32d2cce1eaf03
-DATA constants<>+928(SB)/8, $0x400466bc677522e1
-DATA constants<>+936(SB)/8, $0x400466bc677522e1
-DATA constants<>+944(SB)/8, $0x400466bc677522e1
-DATA constants<>+952(SB)/8, $0x400466bc677522e1
-DATA constants<>+960(SB)/8, $0xc014abbce625bd83
-DATA constants<>+968(SB)/8, $0xc014abbce625bd83
-DATA constants<>+976(SB)/8, $0xc014abbce625bd83
-DATA constants<>+984(SB)/8, $0xc014abbce625bd83
+DATA constants<>+576(SB)/8, $0xbef62909cb7f9ba2
+DATA constants<>+584(SB)/8, $0xbef62909cb7f9ba2
+DATA constants<>+592(SB)/8, $0xbef62909cb7f9ba2
+DATA constants<>+600(SB)/8, $0xbef62909cb7f9ba2
+DATA constants<>+608(SB)/8, $0x3f3e89f75205d684
+DATA constants<>+616(SB)/8, $0x3f3e89f75205d684
+DATA constants<>+624(SB)/8, $0x3f3e89f75205d684
+DATA constants<>+632(SB)/8, $0x3f3e89f75205d684
+DATA constants<>+640(SB)/8, $0x3f5f9d2547099ed7
+DATA constants<>+648(SB)/8, $0x3f5f9d2547099ed7
+DATA constants<>+656(SB)/8, $0x3f5f9d2547099ed7
+DATA constants<>+664(SB)/8, $0x3f5f9d2547099ed7
+DATA constants<>+672(SB)/8, $0xbf7e30631dac2678
+DATA constants<>+680(SB)/8, $0xbf7e30631dac2678
+DATA constants<>+688(SB)/8, $0xbf7e30631dac2678
+DATA constants<>+696(SB)/8, $0xbf7e30631dac2678
+DATA constants<>+704(SB)/8, $0xbf9a6d1efc916418
+DATA constants<>+712(SB)/8, $0xbf9a6d1efc916418
+DATA constants<>+720(SB)/8, $0xbf9a6d1efc916418
+DATA constants<>+728(SB)/8, $0xbf9a6d1efc916418
+DATA constants<>+736(SB)/8, $0x3fb50783270951fc
+DATA constants<>+744(SB)/8, $0x3fb50783270951fc
+DATA constants<>+752(SB)/8, $0x3fb50783270951fc
+DATA constants<>+760(SB)/8, $0x3fb50783270951fc
+DATA constants<>+768(SB)/8, $0x3fce1f506813b683
+DATA constants<>+776(SB)/8, $0x3fce1f506813b683
+DATA constants<>+784(SB)/8, $0x3fce1f506813b683
+DATA constants<>+792(SB)/8, $0x3fce1f506813b683
+DATA constants<>+800(SB)/8, $0xbfe32d2cce1eaf03
+DATA constants<>+808(SB)/8, $0xbfe32d2cce1eaf03
+DATA constants<>+816(SB)/8, $0xbfe32d2cce1eaf03
+DATA constants<>+824(SB)/8, $0xbfe32d2cce1eaf03
+DATA constants<>+832(SB)/8, $0xbff55d3c7e3bfc1c
+DATA constants<>+840(SB)/8, $0xbff55d3c7e3bfc1c
+DATA constants<>+848(SB)/8, $0xbff55d3c7e3bfc1c
+DATA constants<>+856(SB)/8, $0xbff55d3c7e3bfc1c
+DATA constants<>+864(SB)/8, $0x400466bc677522e1
+DATA constants<>+872(SB)/8, $0x400466bc677522e1
+DATA constants<>+880(SB)/8, $0x400466bc677522e1
+DATA constants<>+888(SB)/8, $0x400466bc677522e1
+DATA constants<>+896(SB)/8, $0x40103c1f081b5992
+DATA constants<>+904(SB)/8, $0x40103c1f081b5992
+DATA constants<>+912(SB)/8, $0x40103c1f081b5992
+DATA constants<>+920(SB)/8, $0x40103c1f081b5992
+DATA constants<>+928(SB)/8, $0xc014abbce625bd83
+DATA constants<>+936(SB)/8, $0xc014abbce625bd83
+DATA constants<>+944(SB)/8, $0xc014abbce625bd83
+DATA constants<>+952(SB)/8, $0xc014abbce625bd83
+DATA constants<>+960(SB)/8, $0xc013bd3cc9be45db
+DATA constants<>+968(SB)/8, $0xc013bd3cc9be45db
+DATA constants<>+976(SB)/8, $0xc013bd3cc9be45db
+DATA constants<>+984(SB)/8, $0xc013bd3cc9be45db
 DATA constants<>+992(SB)/8, $0x400921fb54442d17
 DATA constants<>+1000(SB)/8, $0x400921fb54442d17
 DATA constants<>+1008(SB)/8, $0x400921fb54442d17

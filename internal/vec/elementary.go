@@ -157,7 +157,7 @@ var exp2Table = func() (table [128]float64) {
 	return table
 }()
 
-// exp is about twice as fast as math.Exp, which on amd64 also overflows a little too soon.
+// exp is faster than math.Exp, which on amd64 also overflows a little too soon.
 func exp(x float64) float64 {
 	const (
 		rounder  = 0x1.8p52        // adding it rounds to an integer, left in the sum's low bits

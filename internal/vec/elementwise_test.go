@@ -182,3 +182,24 @@ func TestElementwiseAtEveryLength(t *testing.T) {
 		}
 	})
 }
+
+func TestBothWidthsGiveTheSameBits(t *testing.T) {
+	if Level() != "avx512" {
+		t.Skip("needs AVX-512")
+	}
+	const n = 4000
+	r := newRand()
+	a, b, c, narrow, wide := normals(r, n), normals(r, n), normals(r, n), Make(n), Make(n)
+	for i := range a {
+		a[i] *= []float64{1, 30, 700, 1e8, 1e-310}[i%5]
+	}
+	for _, k := range kernels {
+		inForm("avx2", func() { k.run(narrow, a, b, c) })
+		k.run(wide, a, b, c)
+		for i := range wide {
+			if !same(wide[i], narrow[i]) {
+				t.Fatalf("%s(%v, %v, %v) = %v, but %v under AVX2", k.name, a[i], b[i], c[i], wide[i], narrow[i])
+			}
+		}
+	}
+}

@@ -4018,40 +4018,40 @@ loop1:
 	VBROADCASTSD constants<>+1472(SB), Y9
 	VFMADD231PD  constants<>+1440(SB), Y6, Y8
 	VFMADD231PD  constants<>+1440(SB), Y7, Y9
-	VFMADD213PD  constants<>+1504(SB), Y6, Y8
-	VFMADD213PD  constants<>+1504(SB), Y7, Y9
-	VFMADD213PD  constants<>+1536(SB), Y6, Y8
-	VFMADD213PD  constants<>+1536(SB), Y7, Y9
+	VBROADCASTSD constants<>+1536(SB), Y10
+	VBROADCASTSD constants<>+1536(SB), Y11
+	VFMADD231PD  constants<>+1504(SB), Y6, Y10
+	VFMADD231PD  constants<>+1504(SB), Y7, Y11
 	VFMADD213PD  constants<>+1568(SB), Y6, Y8
 	VFMADD213PD  constants<>+1568(SB), Y7, Y9
-	VFMADD213PD  constants<>+1600(SB), Y6, Y8
-	VFMADD213PD  constants<>+1600(SB), Y7, Y9
+	VFMADD213PD  constants<>+1600(SB), Y6, Y10
+	VFMADD213PD  constants<>+1600(SB), Y7, Y11
 	VFMADD213PD  constants<>+1632(SB), Y6, Y8
 	VFMADD213PD  constants<>+1632(SB), Y7, Y9
-	VMULPD       Y2, Y6, Y10
-	VMULPD       Y3, Y7, Y11
-	VFMADD213PD  Y2, Y10, Y8
-	VFMADD213PD  Y3, Y11, Y9
-	VBROADCASTSD constants<>+1696(SB), Y2
-	VBROADCASTSD constants<>+1696(SB), Y3
-	VFMADD231PD  constants<>+1664(SB), Y6, Y2
-	VFMADD231PD  constants<>+1664(SB), Y7, Y3
-	VFMADD213PD  constants<>+1728(SB), Y6, Y2
-	VFMADD213PD  constants<>+1728(SB), Y7, Y3
-	VFMADD213PD  constants<>+1760(SB), Y6, Y2
-	VFMADD213PD  constants<>+1760(SB), Y7, Y3
-	VFMADD213PD  constants<>+1792(SB), Y6, Y2
-	VFMADD213PD  constants<>+1792(SB), Y7, Y3
-	VFMADD213PD  constants<>+1824(SB), Y6, Y2
-	VFMADD213PD  constants<>+1824(SB), Y7, Y3
-	VFMADD213PD  constants<>+1856(SB), Y6, Y2
-	VFMADD213PD  constants<>+1856(SB), Y7, Y3
-	VFMADD213PD  constants<>+96(SB), Y6, Y2
-	VFMADD213PD  constants<>+96(SB), Y7, Y3
-	VPSLLQ       $0x3f, Y4, Y6
-	VPSLLQ       $0x3f, Y5, Y7
-	VBLENDVPD    Y6, Y2, Y8, Y2
-	VBLENDVPD    Y7, Y3, Y9, Y3
+	VFMADD213PD  constants<>+1664(SB), Y6, Y10
+	VFMADD213PD  constants<>+1664(SB), Y7, Y11
+	VFMADD213PD  constants<>+1696(SB), Y6, Y8
+	VFMADD213PD  constants<>+1696(SB), Y7, Y9
+	VFMADD213PD  constants<>+1728(SB), Y6, Y10
+	VFMADD213PD  constants<>+1728(SB), Y7, Y11
+	VFMADD213PD  constants<>+1760(SB), Y6, Y8
+	VFMADD213PD  constants<>+1760(SB), Y7, Y9
+	VFMADD213PD  constants<>+1792(SB), Y6, Y10
+	VFMADD213PD  constants<>+1792(SB), Y7, Y11
+	VFMADD213PD  constants<>+1824(SB), Y6, Y8
+	VFMADD213PD  constants<>+1824(SB), Y7, Y9
+	VFMADD213PD  constants<>+1856(SB), Y6, Y10
+	VFMADD213PD  constants<>+1856(SB), Y7, Y11
+	VMULPD       Y2, Y6, Y12
+	VMULPD       Y3, Y7, Y13
+	VFMADD213PD  Y2, Y12, Y8
+	VFMADD213PD  Y3, Y13, Y9
+	VFMADD213PD  constants<>+96(SB), Y6, Y10
+	VFMADD213PD  constants<>+96(SB), Y7, Y11
+	VPSLLQ       $0x3f, Y4, Y2
+	VPSLLQ       $0x3f, Y5, Y3
+	VBLENDVPD    Y2, Y10, Y8, Y2
+	VBLENDVPD    Y3, Y11, Y9, Y3
 	VPSLLQ       $0x3e, Y4, Y4
 	VPSLLQ       $0x3e, Y5, Y5
 	VANDPD       constants<>+32(SB), Y4, Y4
@@ -4085,23 +4085,23 @@ loop3:
 	VMULPD       Y1, Y1, Y3
 	VBROADCASTSD constants<>+1472(SB), Y4
 	VFMADD231PD  constants<>+1440(SB), Y3, Y4
-	VFMADD213PD  constants<>+1504(SB), Y3, Y4
-	VFMADD213PD  constants<>+1536(SB), Y3, Y4
+	VBROADCASTSD constants<>+1536(SB), Y5
+	VFMADD231PD  constants<>+1504(SB), Y3, Y5
 	VFMADD213PD  constants<>+1568(SB), Y3, Y4
-	VFMADD213PD  constants<>+1600(SB), Y3, Y4
+	VFMADD213PD  constants<>+1600(SB), Y3, Y5
 	VFMADD213PD  constants<>+1632(SB), Y3, Y4
-	VMULPD       Y1, Y3, Y5
-	VFMADD213PD  Y1, Y5, Y4
-	VBROADCASTSD constants<>+1696(SB), Y1
-	VFMADD231PD  constants<>+1664(SB), Y3, Y1
-	VFMADD213PD  constants<>+1728(SB), Y3, Y1
-	VFMADD213PD  constants<>+1760(SB), Y3, Y1
-	VFMADD213PD  constants<>+1792(SB), Y3, Y1
-	VFMADD213PD  constants<>+1824(SB), Y3, Y1
-	VFMADD213PD  constants<>+1856(SB), Y3, Y1
-	VFMADD213PD  constants<>+96(SB), Y3, Y1
-	VPSLLQ       $0x3f, Y2, Y3
-	VBLENDVPD    Y3, Y1, Y4, Y1
+	VFMADD213PD  constants<>+1664(SB), Y3, Y5
+	VFMADD213PD  constants<>+1696(SB), Y3, Y4
+	VFMADD213PD  constants<>+1728(SB), Y3, Y5
+	VFMADD213PD  constants<>+1760(SB), Y3, Y4
+	VFMADD213PD  constants<>+1792(SB), Y3, Y5
+	VFMADD213PD  constants<>+1824(SB), Y3, Y4
+	VFMADD213PD  constants<>+1856(SB), Y3, Y5
+	VMULPD       Y1, Y3, Y6
+	VFMADD213PD  Y1, Y6, Y4
+	VFMADD213PD  constants<>+96(SB), Y3, Y5
+	VPSLLQ       $0x3f, Y2, Y1
+	VBLENDVPD    Y1, Y5, Y4, Y1
 	VPSLLQ       $0x3e, Y2, Y2
 	VANDPD       constants<>+32(SB), Y2, Y2
 	VXORPD       Y2, Y1, Y1
@@ -4130,23 +4130,23 @@ done4:
 	VMULPD       Y2, Y2, Y4
 	VBROADCASTSD constants<>+1472(SB), Y5
 	VFMADD231PD  constants<>+1440(SB), Y4, Y5
-	VFMADD213PD  constants<>+1504(SB), Y4, Y5
-	VFMADD213PD  constants<>+1536(SB), Y4, Y5
+	VBROADCASTSD constants<>+1536(SB), Y6
+	VFMADD231PD  constants<>+1504(SB), Y4, Y6
 	VFMADD213PD  constants<>+1568(SB), Y4, Y5
-	VFMADD213PD  constants<>+1600(SB), Y4, Y5
+	VFMADD213PD  constants<>+1600(SB), Y4, Y6
 	VFMADD213PD  constants<>+1632(SB), Y4, Y5
-	VMULPD       Y2, Y4, Y6
-	VFMADD213PD  Y2, Y6, Y5
-	VBROADCASTSD constants<>+1696(SB), Y2
-	VFMADD231PD  constants<>+1664(SB), Y4, Y2
-	VFMADD213PD  constants<>+1728(SB), Y4, Y2
-	VFMADD213PD  constants<>+1760(SB), Y4, Y2
-	VFMADD213PD  constants<>+1792(SB), Y4, Y2
-	VFMADD213PD  constants<>+1824(SB), Y4, Y2
-	VFMADD213PD  constants<>+1856(SB), Y4, Y2
-	VFMADD213PD  constants<>+96(SB), Y4, Y2
-	VPSLLQ       $0x3f, Y3, Y4
-	VBLENDVPD    Y4, Y2, Y5, Y2
+	VFMADD213PD  constants<>+1664(SB), Y4, Y6
+	VFMADD213PD  constants<>+1696(SB), Y4, Y5
+	VFMADD213PD  constants<>+1728(SB), Y4, Y6
+	VFMADD213PD  constants<>+1760(SB), Y4, Y5
+	VFMADD213PD  constants<>+1792(SB), Y4, Y6
+	VFMADD213PD  constants<>+1824(SB), Y4, Y5
+	VFMADD213PD  constants<>+1856(SB), Y4, Y6
+	VMULPD       Y2, Y4, Y7
+	VFMADD213PD  Y2, Y7, Y5
+	VFMADD213PD  constants<>+96(SB), Y4, Y6
+	VPSLLQ       $0x3f, Y3, Y2
+	VBLENDVPD    Y2, Y6, Y5, Y2
 	VPSLLQ       $0x3e, Y3, Y3
 	VANDPD       constants<>+32(SB), Y3, Y3
 	VXORPD       Y3, Y2, Y2
@@ -4190,46 +4190,46 @@ loop6:
 	VBROADCASTSD      constants<>+1472(SB), Z9
 	VFMADD231PD.BCST  constants<>+1440(SB), Z6, Z8
 	VFMADD231PD.BCST  constants<>+1440(SB), Z7, Z9
-	VFMADD213PD.BCST  constants<>+1504(SB), Z6, Z8
-	VFMADD213PD.BCST  constants<>+1504(SB), Z7, Z9
-	VFMADD213PD.BCST  constants<>+1536(SB), Z6, Z8
-	VFMADD213PD.BCST  constants<>+1536(SB), Z7, Z9
+	VBROADCASTSD      constants<>+1536(SB), Z10
+	VBROADCASTSD      constants<>+1536(SB), Z11
+	VFMADD231PD.BCST  constants<>+1504(SB), Z6, Z10
+	VFMADD231PD.BCST  constants<>+1504(SB), Z7, Z11
 	VFMADD213PD.BCST  constants<>+1568(SB), Z6, Z8
 	VFMADD213PD.BCST  constants<>+1568(SB), Z7, Z9
-	VFMADD213PD.BCST  constants<>+1600(SB), Z6, Z8
-	VFMADD213PD.BCST  constants<>+1600(SB), Z7, Z9
+	VFMADD213PD.BCST  constants<>+1600(SB), Z6, Z10
+	VFMADD213PD.BCST  constants<>+1600(SB), Z7, Z11
 	VFMADD213PD.BCST  constants<>+1632(SB), Z6, Z8
 	VFMADD213PD.BCST  constants<>+1632(SB), Z7, Z9
-	VMULPD            Z2, Z6, Z10
-	VMULPD            Z3, Z7, Z11
-	VFMADD213PD       Z2, Z10, Z8
-	VFMADD213PD       Z3, Z11, Z9
-	VBROADCASTSD      constants<>+1696(SB), Z2
-	VBROADCASTSD      constants<>+1696(SB), Z3
-	VFMADD231PD.BCST  constants<>+1664(SB), Z6, Z2
-	VFMADD231PD.BCST  constants<>+1664(SB), Z7, Z3
-	VFMADD213PD.BCST  constants<>+1728(SB), Z6, Z2
-	VFMADD213PD.BCST  constants<>+1728(SB), Z7, Z3
-	VFMADD213PD.BCST  constants<>+1760(SB), Z6, Z2
-	VFMADD213PD.BCST  constants<>+1760(SB), Z7, Z3
-	VFMADD213PD.BCST  constants<>+1792(SB), Z6, Z2
-	VFMADD213PD.BCST  constants<>+1792(SB), Z7, Z3
-	VFMADD213PD.BCST  constants<>+1824(SB), Z6, Z2
-	VFMADD213PD.BCST  constants<>+1824(SB), Z7, Z3
-	VFMADD213PD.BCST  constants<>+1856(SB), Z6, Z2
-	VFMADD213PD.BCST  constants<>+1856(SB), Z7, Z3
-	VFMADD213PD.BCST  constants<>+96(SB), Z6, Z2
-	VFMADD213PD.BCST  constants<>+96(SB), Z7, Z3
-	VPSLLQ            $0x3f, Z4, Z6
-	VPSLLQ            $0x3f, Z5, Z7
-	VANDPD.BCST       constants<>+32(SB), Z6, Z6
-	VANDPD.BCST       constants<>+32(SB), Z7, Z7
-	VORPD.BCST        constants<>+96(SB), Z6, Z6
-	VORPD.BCST        constants<>+96(SB), Z7, Z7
-	VCMPPD.BCST       $0x11, constants<>+128(SB), Z6, K1
-	VCMPPD.BCST       $0x11, constants<>+128(SB), Z7, K2
-	VBLENDMPD         Z2, Z8, K1, Z2
-	VBLENDMPD         Z3, Z9, K2, Z3
+	VFMADD213PD.BCST  constants<>+1664(SB), Z6, Z10
+	VFMADD213PD.BCST  constants<>+1664(SB), Z7, Z11
+	VFMADD213PD.BCST  constants<>+1696(SB), Z6, Z8
+	VFMADD213PD.BCST  constants<>+1696(SB), Z7, Z9
+	VFMADD213PD.BCST  constants<>+1728(SB), Z6, Z10
+	VFMADD213PD.BCST  constants<>+1728(SB), Z7, Z11
+	VFMADD213PD.BCST  constants<>+1760(SB), Z6, Z8
+	VFMADD213PD.BCST  constants<>+1760(SB), Z7, Z9
+	VFMADD213PD.BCST  constants<>+1792(SB), Z6, Z10
+	VFMADD213PD.BCST  constants<>+1792(SB), Z7, Z11
+	VFMADD213PD.BCST  constants<>+1824(SB), Z6, Z8
+	VFMADD213PD.BCST  constants<>+1824(SB), Z7, Z9
+	VFMADD213PD.BCST  constants<>+1856(SB), Z6, Z10
+	VFMADD213PD.BCST  constants<>+1856(SB), Z7, Z11
+	VMULPD            Z2, Z6, Z12
+	VMULPD            Z3, Z7, Z13
+	VFMADD213PD       Z2, Z12, Z8
+	VFMADD213PD       Z3, Z13, Z9
+	VFMADD213PD.BCST  constants<>+96(SB), Z6, Z10
+	VFMADD213PD.BCST  constants<>+96(SB), Z7, Z11
+	VPSLLQ            $0x3f, Z4, Z2
+	VPSLLQ            $0x3f, Z5, Z3
+	VANDPD.BCST       constants<>+32(SB), Z2, Z2
+	VANDPD.BCST       constants<>+32(SB), Z3, Z3
+	VORPD.BCST        constants<>+96(SB), Z2, Z2
+	VORPD.BCST        constants<>+96(SB), Z3, Z3
+	VCMPPD.BCST       $0x11, constants<>+128(SB), Z2, K1
+	VCMPPD.BCST       $0x11, constants<>+128(SB), Z3, K2
+	VBLENDMPD         Z10, Z8, K1, Z2
+	VBLENDMPD         Z11, Z9, K2, Z3
 	VPSLLQ            $0x3e, Z4, Z4
 	VPSLLQ            $0x3e, Z5, Z5
 	VANDPD.BCST       constants<>+32(SB), Z4, Z4
@@ -4263,26 +4263,26 @@ loop8:
 	VMULPD            Z1, Z1, Z3
 	VBROADCASTSD      constants<>+1472(SB), Z4
 	VFMADD231PD.BCST  constants<>+1440(SB), Z3, Z4
-	VFMADD213PD.BCST  constants<>+1504(SB), Z3, Z4
-	VFMADD213PD.BCST  constants<>+1536(SB), Z3, Z4
+	VBROADCASTSD      constants<>+1536(SB), Z5
+	VFMADD231PD.BCST  constants<>+1504(SB), Z3, Z5
 	VFMADD213PD.BCST  constants<>+1568(SB), Z3, Z4
-	VFMADD213PD.BCST  constants<>+1600(SB), Z3, Z4
+	VFMADD213PD.BCST  constants<>+1600(SB), Z3, Z5
 	VFMADD213PD.BCST  constants<>+1632(SB), Z3, Z4
-	VMULPD            Z1, Z3, Z5
-	VFMADD213PD       Z1, Z5, Z4
-	VBROADCASTSD      constants<>+1696(SB), Z1
-	VFMADD231PD.BCST  constants<>+1664(SB), Z3, Z1
-	VFMADD213PD.BCST  constants<>+1728(SB), Z3, Z1
-	VFMADD213PD.BCST  constants<>+1760(SB), Z3, Z1
-	VFMADD213PD.BCST  constants<>+1792(SB), Z3, Z1
-	VFMADD213PD.BCST  constants<>+1824(SB), Z3, Z1
-	VFMADD213PD.BCST  constants<>+1856(SB), Z3, Z1
-	VFMADD213PD.BCST  constants<>+96(SB), Z3, Z1
-	VPSLLQ            $0x3f, Z2, Z3
-	VANDPD.BCST       constants<>+32(SB), Z3, Z3
-	VORPD.BCST        constants<>+96(SB), Z3, Z3
-	VCMPPD.BCST       $0x11, constants<>+128(SB), Z3, K1
-	VBLENDMPD         Z1, Z4, K1, Z1
+	VFMADD213PD.BCST  constants<>+1664(SB), Z3, Z5
+	VFMADD213PD.BCST  constants<>+1696(SB), Z3, Z4
+	VFMADD213PD.BCST  constants<>+1728(SB), Z3, Z5
+	VFMADD213PD.BCST  constants<>+1760(SB), Z3, Z4
+	VFMADD213PD.BCST  constants<>+1792(SB), Z3, Z5
+	VFMADD213PD.BCST  constants<>+1824(SB), Z3, Z4
+	VFMADD213PD.BCST  constants<>+1856(SB), Z3, Z5
+	VMULPD            Z1, Z3, Z6
+	VFMADD213PD       Z1, Z6, Z4
+	VFMADD213PD.BCST  constants<>+96(SB), Z3, Z5
+	VPSLLQ            $0x3f, Z2, Z1
+	VANDPD.BCST       constants<>+32(SB), Z1, Z1
+	VORPD.BCST        constants<>+96(SB), Z1, Z1
+	VCMPPD.BCST       $0x11, constants<>+128(SB), Z1, K1
+	VBLENDMPD         Z5, Z4, K1, Z1
 	VPSLLQ            $0x3e, Z2, Z2
 	VANDPD.BCST       constants<>+32(SB), Z2, Z2
 	VXORPD            Z2, Z1, Z1
@@ -4314,26 +4314,26 @@ done9:
 	VMULPD            Z1, Z1, Z3
 	VBROADCASTSD      constants<>+1472(SB), Z4
 	VFMADD231PD.BCST  constants<>+1440(SB), Z3, Z4
-	VFMADD213PD.BCST  constants<>+1504(SB), Z3, Z4
-	VFMADD213PD.BCST  constants<>+1536(SB), Z3, Z4
+	VBROADCASTSD      constants<>+1536(SB), Z5
+	VFMADD231PD.BCST  constants<>+1504(SB), Z3, Z5
 	VFMADD213PD.BCST  constants<>+1568(SB), Z3, Z4
-	VFMADD213PD.BCST  constants<>+1600(SB), Z3, Z4
+	VFMADD213PD.BCST  constants<>+1600(SB), Z3, Z5
 	VFMADD213PD.BCST  constants<>+1632(SB), Z3, Z4
-	VMULPD            Z1, Z3, Z5
-	VFMADD213PD       Z1, Z5, Z4
-	VBROADCASTSD      constants<>+1696(SB), Z1
-	VFMADD231PD.BCST  constants<>+1664(SB), Z3, Z1
-	VFMADD213PD.BCST  constants<>+1728(SB), Z3, Z1
-	VFMADD213PD.BCST  constants<>+1760(SB), Z3, Z1
-	VFMADD213PD.BCST  constants<>+1792(SB), Z3, Z1
-	VFMADD213PD.BCST  constants<>+1824(SB), Z3, Z1
-	VFMADD213PD.BCST  constants<>+1856(SB), Z3, Z1
-	VFMADD213PD.BCST  constants<>+96(SB), Z3, Z1
-	VPSLLQ            $0x3f, Z2, Z3
-	VANDPD.BCST       constants<>+32(SB), Z3, Z3
-	VORPD.BCST        constants<>+96(SB), Z3, Z3
-	VCMPPD.BCST       $0x11, constants<>+128(SB), Z3, K2
-	VBLENDMPD         Z1, Z4, K2, Z1
+	VFMADD213PD.BCST  constants<>+1664(SB), Z3, Z5
+	VFMADD213PD.BCST  constants<>+1696(SB), Z3, Z4
+	VFMADD213PD.BCST  constants<>+1728(SB), Z3, Z5
+	VFMADD213PD.BCST  constants<>+1760(SB), Z3, Z4
+	VFMADD213PD.BCST  constants<>+1792(SB), Z3, Z5
+	VFMADD213PD.BCST  constants<>+1824(SB), Z3, Z4
+	VFMADD213PD.BCST  constants<>+1856(SB), Z3, Z5
+	VMULPD            Z1, Z3, Z6
+	VFMADD213PD       Z1, Z6, Z4
+	VFMADD213PD.BCST  constants<>+96(SB), Z3, Z5
+	VPSLLQ            $0x3f, Z2, Z1
+	VANDPD.BCST       constants<>+32(SB), Z1, Z1
+	VORPD.BCST        constants<>+96(SB), Z1, Z1
+	VCMPPD.BCST       $0x11, constants<>+128(SB), Z1, K2
+	VBLENDMPD         Z5, Z4, K2, Z1
 	VPSLLQ            $0x3e, Z2, Z2
 	VANDPD.BCST       constants<>+32(SB), Z2, Z2
 	VXORPD            Z2, Z1, Z1
@@ -4381,40 +4381,40 @@ loop1:
 	VBROADCASTSD constants<>+1472(SB), Y7
 	VFMADD231PD  constants<>+1440(SB), Y4, Y6
 	VFMADD231PD  constants<>+1440(SB), Y5, Y7
-	VFMADD213PD  constants<>+1504(SB), Y4, Y6
-	VFMADD213PD  constants<>+1504(SB), Y5, Y7
-	VFMADD213PD  constants<>+1536(SB), Y4, Y6
-	VFMADD213PD  constants<>+1536(SB), Y5, Y7
+	VBROADCASTSD constants<>+1536(SB), Y8
+	VBROADCASTSD constants<>+1536(SB), Y9
+	VFMADD231PD  constants<>+1504(SB), Y4, Y8
+	VFMADD231PD  constants<>+1504(SB), Y5, Y9
 	VFMADD213PD  constants<>+1568(SB), Y4, Y6
 	VFMADD213PD  constants<>+1568(SB), Y5, Y7
-	VFMADD213PD  constants<>+1600(SB), Y4, Y6
-	VFMADD213PD  constants<>+1600(SB), Y5, Y7
+	VFMADD213PD  constants<>+1600(SB), Y4, Y8
+	VFMADD213PD  constants<>+1600(SB), Y5, Y9
 	VFMADD213PD  constants<>+1632(SB), Y4, Y6
 	VFMADD213PD  constants<>+1632(SB), Y5, Y7
-	VMULPD       Y0, Y4, Y8
-	VMULPD       Y1, Y5, Y9
-	VFMADD213PD  Y0, Y8, Y6
-	VFMADD213PD  Y1, Y9, Y7
-	VBROADCASTSD constants<>+1696(SB), Y0
-	VBROADCASTSD constants<>+1696(SB), Y1
-	VFMADD231PD  constants<>+1664(SB), Y4, Y0
-	VFMADD231PD  constants<>+1664(SB), Y5, Y1
-	VFMADD213PD  constants<>+1728(SB), Y4, Y0
-	VFMADD213PD  constants<>+1728(SB), Y5, Y1
-	VFMADD213PD  constants<>+1760(SB), Y4, Y0
-	VFMADD213PD  constants<>+1760(SB), Y5, Y1
-	VFMADD213PD  constants<>+1792(SB), Y4, Y0
-	VFMADD213PD  constants<>+1792(SB), Y5, Y1
-	VFMADD213PD  constants<>+1824(SB), Y4, Y0
-	VFMADD213PD  constants<>+1824(SB), Y5, Y1
-	VFMADD213PD  constants<>+1856(SB), Y4, Y0
-	VFMADD213PD  constants<>+1856(SB), Y5, Y1
-	VFMADD213PD  constants<>+96(SB), Y4, Y0
-	VFMADD213PD  constants<>+96(SB), Y5, Y1
-	VPSLLQ       $0x3f, Y2, Y4
-	VPSLLQ       $0x3f, Y3, Y5
-	VBLENDVPD    Y4, Y0, Y6, Y0
-	VBLENDVPD    Y5, Y1, Y7, Y1
+	VFMADD213PD  constants<>+1664(SB), Y4, Y8
+	VFMADD213PD  constants<>+1664(SB), Y5, Y9
+	VFMADD213PD  constants<>+1696(SB), Y4, Y6
+	VFMADD213PD  constants<>+1696(SB), Y5, Y7
+	VFMADD213PD  constants<>+1728(SB), Y4, Y8
+	VFMADD213PD  constants<>+1728(SB), Y5, Y9
+	VFMADD213PD  constants<>+1760(SB), Y4, Y6
+	VFMADD213PD  constants<>+1760(SB), Y5, Y7
+	VFMADD213PD  constants<>+1792(SB), Y4, Y8
+	VFMADD213PD  constants<>+1792(SB), Y5, Y9
+	VFMADD213PD  constants<>+1824(SB), Y4, Y6
+	VFMADD213PD  constants<>+1824(SB), Y5, Y7
+	VFMADD213PD  constants<>+1856(SB), Y4, Y8
+	VFMADD213PD  constants<>+1856(SB), Y5, Y9
+	VMULPD       Y0, Y4, Y10
+	VMULPD       Y1, Y5, Y11
+	VFMADD213PD  Y0, Y10, Y6
+	VFMADD213PD  Y1, Y11, Y7
+	VFMADD213PD  constants<>+96(SB), Y4, Y8
+	VFMADD213PD  constants<>+96(SB), Y5, Y9
+	VPSLLQ       $0x3f, Y2, Y0
+	VPSLLQ       $0x3f, Y3, Y1
+	VBLENDVPD    Y0, Y8, Y6, Y0
+	VBLENDVPD    Y1, Y9, Y7, Y1
 	VPSLLQ       $0x3e, Y2, Y2
 	VPSLLQ       $0x3e, Y3, Y3
 	VANDPD       constants<>+32(SB), Y2, Y2
@@ -4444,23 +4444,23 @@ loop3:
 	VMULPD       Y0, Y0, Y2
 	VBROADCASTSD constants<>+1472(SB), Y3
 	VFMADD231PD  constants<>+1440(SB), Y2, Y3
-	VFMADD213PD  constants<>+1504(SB), Y2, Y3
-	VFMADD213PD  constants<>+1536(SB), Y2, Y3
+	VBROADCASTSD constants<>+1536(SB), Y4
+	VFMADD231PD  constants<>+1504(SB), Y2, Y4
 	VFMADD213PD  constants<>+1568(SB), Y2, Y3
-	VFMADD213PD  constants<>+1600(SB), Y2, Y3
+	VFMADD213PD  constants<>+1600(SB), Y2, Y4
 	VFMADD213PD  constants<>+1632(SB), Y2, Y3
-	VMULPD       Y0, Y2, Y4
-	VFMADD213PD  Y0, Y4, Y3
-	VBROADCASTSD constants<>+1696(SB), Y0
-	VFMADD231PD  constants<>+1664(SB), Y2, Y0
-	VFMADD213PD  constants<>+1728(SB), Y2, Y0
-	VFMADD213PD  constants<>+1760(SB), Y2, Y0
-	VFMADD213PD  constants<>+1792(SB), Y2, Y0
-	VFMADD213PD  constants<>+1824(SB), Y2, Y0
-	VFMADD213PD  constants<>+1856(SB), Y2, Y0
-	VFMADD213PD  constants<>+96(SB), Y2, Y0
-	VPSLLQ       $0x3f, Y1, Y2
-	VBLENDVPD    Y2, Y0, Y3, Y0
+	VFMADD213PD  constants<>+1664(SB), Y2, Y4
+	VFMADD213PD  constants<>+1696(SB), Y2, Y3
+	VFMADD213PD  constants<>+1728(SB), Y2, Y4
+	VFMADD213PD  constants<>+1760(SB), Y2, Y3
+	VFMADD213PD  constants<>+1792(SB), Y2, Y4
+	VFMADD213PD  constants<>+1824(SB), Y2, Y3
+	VFMADD213PD  constants<>+1856(SB), Y2, Y4
+	VMULPD       Y0, Y2, Y5
+	VFMADD213PD  Y0, Y5, Y3
+	VFMADD213PD  constants<>+96(SB), Y2, Y4
+	VPSLLQ       $0x3f, Y1, Y0
+	VBLENDVPD    Y0, Y4, Y3, Y0
 	VPSLLQ       $0x3e, Y1, Y1
 	VANDPD       constants<>+32(SB), Y1, Y1
 	VXORPD       Y1, Y0, Y0
@@ -4487,23 +4487,23 @@ done4:
 	VMULPD       Y1, Y1, Y3
 	VBROADCASTSD constants<>+1472(SB), Y4
 	VFMADD231PD  constants<>+1440(SB), Y3, Y4
-	VFMADD213PD  constants<>+1504(SB), Y3, Y4
-	VFMADD213PD  constants<>+1536(SB), Y3, Y4
+	VBROADCASTSD constants<>+1536(SB), Y5
+	VFMADD231PD  constants<>+1504(SB), Y3, Y5
 	VFMADD213PD  constants<>+1568(SB), Y3, Y4
-	VFMADD213PD  constants<>+1600(SB), Y3, Y4
+	VFMADD213PD  constants<>+1600(SB), Y3, Y5
 	VFMADD213PD  constants<>+1632(SB), Y3, Y4
-	VMULPD       Y1, Y3, Y5
-	VFMADD213PD  Y1, Y5, Y4
-	VBROADCASTSD constants<>+1696(SB), Y1
-	VFMADD231PD  constants<>+1664(SB), Y3, Y1
-	VFMADD213PD  constants<>+1728(SB), Y3, Y1
-	VFMADD213PD  constants<>+1760(SB), Y3, Y1
-	VFMADD213PD  constants<>+1792(SB), Y3, Y1
-	VFMADD213PD  constants<>+1824(SB), Y3, Y1
-	VFMADD213PD  constants<>+1856(SB), Y3, Y1
-	VFMADD213PD  constants<>+96(SB), Y3, Y1
-	VPSLLQ       $0x3f, Y2, Y3
-	VBLENDVPD    Y3, Y1, Y4, Y1
+	VFMADD213PD  constants<>+1664(SB), Y3, Y5
+	VFMADD213PD  constants<>+1696(SB), Y3, Y4
+	VFMADD213PD  constants<>+1728(SB), Y3, Y5
+	VFMADD213PD  constants<>+1760(SB), Y3, Y4
+	VFMADD213PD  constants<>+1792(SB), Y3, Y5
+	VFMADD213PD  constants<>+1824(SB), Y3, Y4
+	VFMADD213PD  constants<>+1856(SB), Y3, Y5
+	VMULPD       Y1, Y3, Y6
+	VFMADD213PD  Y1, Y6, Y4
+	VFMADD213PD  constants<>+96(SB), Y3, Y5
+	VPSLLQ       $0x3f, Y2, Y1
+	VBLENDVPD    Y1, Y5, Y4, Y1
 	VPSLLQ       $0x3e, Y2, Y2
 	VANDPD       constants<>+32(SB), Y2, Y2
 	VXORPD       Y2, Y1, Y1
@@ -4545,46 +4545,46 @@ loop6:
 	VBROADCASTSD      constants<>+1472(SB), Z7
 	VFMADD231PD.BCST  constants<>+1440(SB), Z4, Z6
 	VFMADD231PD.BCST  constants<>+1440(SB), Z5, Z7
-	VFMADD213PD.BCST  constants<>+1504(SB), Z4, Z6
-	VFMADD213PD.BCST  constants<>+1504(SB), Z5, Z7
-	VFMADD213PD.BCST  constants<>+1536(SB), Z4, Z6
-	VFMADD213PD.BCST  constants<>+1536(SB), Z5, Z7
+	VBROADCASTSD      constants<>+1536(SB), Z8
+	VBROADCASTSD      constants<>+1536(SB), Z9
+	VFMADD231PD.BCST  constants<>+1504(SB), Z4, Z8
+	VFMADD231PD.BCST  constants<>+1504(SB), Z5, Z9
 	VFMADD213PD.BCST  constants<>+1568(SB), Z4, Z6
 	VFMADD213PD.BCST  constants<>+1568(SB), Z5, Z7
-	VFMADD213PD.BCST  constants<>+1600(SB), Z4, Z6
-	VFMADD213PD.BCST  constants<>+1600(SB), Z5, Z7
+	VFMADD213PD.BCST  constants<>+1600(SB), Z4, Z8
+	VFMADD213PD.BCST  constants<>+1600(SB), Z5, Z9
 	VFMADD213PD.BCST  constants<>+1632(SB), Z4, Z6
 	VFMADD213PD.BCST  constants<>+1632(SB), Z5, Z7
-	VMULPD            Z0, Z4, Z8
-	VMULPD            Z1, Z5, Z9
-	VFMADD213PD       Z0, Z8, Z6
-	VFMADD213PD       Z1, Z9, Z7
-	VBROADCASTSD      constants<>+1696(SB), Z0
-	VBROADCASTSD      constants<>+1696(SB), Z1
-	VFMADD231PD.BCST  constants<>+1664(SB), Z4, Z0
-	VFMADD231PD.BCST  constants<>+1664(SB), Z5, Z1
-	VFMADD213PD.BCST  constants<>+1728(SB), Z4, Z0
-	VFMADD213PD.BCST  constants<>+1728(SB), Z5, Z1
-	VFMADD213PD.BCST  constants<>+1760(SB), Z4, Z0
-	VFMADD213PD.BCST  constants<>+1760(SB), Z5, Z1
-	VFMADD213PD.BCST  constants<>+1792(SB), Z4, Z0
-	VFMADD213PD.BCST  constants<>+1792(SB), Z5, Z1
-	VFMADD213PD.BCST  constants<>+1824(SB), Z4, Z0
-	VFMADD213PD.BCST  constants<>+1824(SB), Z5, Z1
-	VFMADD213PD.BCST  constants<>+1856(SB), Z4, Z0
-	VFMADD213PD.BCST  constants<>+1856(SB), Z5, Z1
-	VFMADD213PD.BCST  constants<>+96(SB), Z4, Z0
-	VFMADD213PD.BCST  constants<>+96(SB), Z5, Z1
-	VPSLLQ            $0x3f, Z2, Z4
-	VPSLLQ            $0x3f, Z3, Z5
-	VANDPD.BCST       constants<>+32(SB), Z4, Z4
-	VANDPD.BCST       constants<>+32(SB), Z5, Z5
-	VORPD.BCST        constants<>+96(SB), Z4, Z4
-	VORPD.BCST        constants<>+96(SB), Z5, Z5
-	VCMPPD.BCST       $0x11, constants<>+128(SB), Z4, K1
-	VCMPPD.BCST       $0x11, constants<>+128(SB), Z5, K2
-	VBLENDMPD         Z0, Z6, K1, Z0
-	VBLENDMPD         Z1, Z7, K2, Z1
+	VFMADD213PD.BCST  constants<>+1664(SB), Z4, Z8
+	VFMADD213PD.BCST  constants<>+1664(SB), Z5, Z9
+	VFMADD213PD.BCST  constants<>+1696(SB), Z4, Z6
+	VFMADD213PD.BCST  constants<>+1696(SB), Z5, Z7
+	VFMADD213PD.BCST  constants<>+1728(SB), Z4, Z8
+	VFMADD213PD.BCST  constants<>+1728(SB), Z5, Z9
+	VFMADD213PD.BCST  constants<>+1760(SB), Z4, Z6
+	VFMADD213PD.BCST  constants<>+1760(SB), Z5, Z7
+	VFMADD213PD.BCST  constants<>+1792(SB), Z4, Z8
+	VFMADD213PD.BCST  constants<>+1792(SB), Z5, Z9
+	VFMADD213PD.BCST  constants<>+1824(SB), Z4, Z6
+	VFMADD213PD.BCST  constants<>+1824(SB), Z5, Z7
+	VFMADD213PD.BCST  constants<>+1856(SB), Z4, Z8
+	VFMADD213PD.BCST  constants<>+1856(SB), Z5, Z9
+	VMULPD            Z0, Z4, Z10
+	VMULPD            Z1, Z5, Z11
+	VFMADD213PD       Z0, Z10, Z6
+	VFMADD213PD       Z1, Z11, Z7
+	VFMADD213PD.BCST  constants<>+96(SB), Z4, Z8
+	VFMADD213PD.BCST  constants<>+96(SB), Z5, Z9
+	VPSLLQ            $0x3f, Z2, Z0
+	VPSLLQ            $0x3f, Z3, Z1
+	VANDPD.BCST       constants<>+32(SB), Z0, Z0
+	VANDPD.BCST       constants<>+32(SB), Z1, Z1
+	VORPD.BCST        constants<>+96(SB), Z0, Z0
+	VORPD.BCST        constants<>+96(SB), Z1, Z1
+	VCMPPD.BCST       $0x11, constants<>+128(SB), Z0, K1
+	VCMPPD.BCST       $0x11, constants<>+128(SB), Z1, K2
+	VBLENDMPD         Z8, Z6, K1, Z0
+	VBLENDMPD         Z9, Z7, K2, Z1
 	VPSLLQ            $0x3e, Z2, Z2
 	VPSLLQ            $0x3e, Z3, Z3
 	VANDPD.BCST       constants<>+32(SB), Z2, Z2
@@ -4614,26 +4614,26 @@ loop8:
 	VMULPD            Z0, Z0, Z2
 	VBROADCASTSD      constants<>+1472(SB), Z3
 	VFMADD231PD.BCST  constants<>+1440(SB), Z2, Z3
-	VFMADD213PD.BCST  constants<>+1504(SB), Z2, Z3
-	VFMADD213PD.BCST  constants<>+1536(SB), Z2, Z3
+	VBROADCASTSD      constants<>+1536(SB), Z4
+	VFMADD231PD.BCST  constants<>+1504(SB), Z2, Z4
 	VFMADD213PD.BCST  constants<>+1568(SB), Z2, Z3
-	VFMADD213PD.BCST  constants<>+1600(SB), Z2, Z3
+	VFMADD213PD.BCST  constants<>+1600(SB), Z2, Z4
 	VFMADD213PD.BCST  constants<>+1632(SB), Z2, Z3
-	VMULPD            Z0, Z2, Z4
-	VFMADD213PD       Z0, Z4, Z3
-	VBROADCASTSD      constants<>+1696(SB), Z0
-	VFMADD231PD.BCST  constants<>+1664(SB), Z2, Z0
-	VFMADD213PD.BCST  constants<>+1728(SB), Z2, Z0
-	VFMADD213PD.BCST  constants<>+1760(SB), Z2, Z0
-	VFMADD213PD.BCST  constants<>+1792(SB), Z2, Z0
-	VFMADD213PD.BCST  constants<>+1824(SB), Z2, Z0
-	VFMADD213PD.BCST  constants<>+1856(SB), Z2, Z0
-	VFMADD213PD.BCST  constants<>+96(SB), Z2, Z0
-	VPSLLQ            $0x3f, Z1, Z2
-	VANDPD.BCST       constants<>+32(SB), Z2, Z2
-	VORPD.BCST        constants<>+96(SB), Z2, Z2
-	VCMPPD.BCST       $0x11, constants<>+128(SB), Z2, K1
-	VBLENDMPD         Z0, Z3, K1, Z0
+	VFMADD213PD.BCST  constants<>+1664(SB), Z2, Z4
+	VFMADD213PD.BCST  constants<>+1696(SB), Z2, Z3
+	VFMADD213PD.BCST  constants<>+1728(SB), Z2, Z4
+	VFMADD213PD.BCST  constants<>+1760(SB), Z2, Z3
+	VFMADD213PD.BCST  constants<>+1792(SB), Z2, Z4
+	VFMADD213PD.BCST  constants<>+1824(SB), Z2, Z3
+	VFMADD213PD.BCST  constants<>+1856(SB), Z2, Z4
+	VMULPD            Z0, Z2, Z5
+	VFMADD213PD       Z0, Z5, Z3
+	VFMADD213PD.BCST  constants<>+96(SB), Z2, Z4
+	VPSLLQ            $0x3f, Z1, Z0
+	VANDPD.BCST       constants<>+32(SB), Z0, Z0
+	VORPD.BCST        constants<>+96(SB), Z0, Z0
+	VCMPPD.BCST       $0x11, constants<>+128(SB), Z0, K1
+	VBLENDMPD         Z4, Z3, K1, Z0
 	VPSLLQ            $0x3e, Z1, Z1
 	VANDPD.BCST       constants<>+32(SB), Z1, Z1
 	VXORPD            Z1, Z0, Z0
@@ -4663,26 +4663,26 @@ done9:
 	VMULPD            Z0, Z0, Z2
 	VBROADCASTSD      constants<>+1472(SB), Z3
 	VFMADD231PD.BCST  constants<>+1440(SB), Z2, Z3
-	VFMADD213PD.BCST  constants<>+1504(SB), Z2, Z3
-	VFMADD213PD.BCST  constants<>+1536(SB), Z2, Z3
+	VBROADCASTSD      constants<>+1536(SB), Z4
+	VFMADD231PD.BCST  constants<>+1504(SB), Z2, Z4
 	VFMADD213PD.BCST  constants<>+1568(SB), Z2, Z3
-	VFMADD213PD.BCST  constants<>+1600(SB), Z2, Z3
+	VFMADD213PD.BCST  constants<>+1600(SB), Z2, Z4
 	VFMADD213PD.BCST  constants<>+1632(SB), Z2, Z3
-	VMULPD            Z0, Z2, Z4
-	VFMADD213PD       Z0, Z4, Z3
-	VBROADCASTSD      constants<>+1696(SB), Z0
-	VFMADD231PD.BCST  constants<>+1664(SB), Z2, Z0
-	VFMADD213PD.BCST  constants<>+1728(SB), Z2, Z0
-	VFMADD213PD.BCST  constants<>+1760(SB), Z2, Z0
-	VFMADD213PD.BCST  constants<>+1792(SB), Z2, Z0
-	VFMADD213PD.BCST  constants<>+1824(SB), Z2, Z0
-	VFMADD213PD.BCST  constants<>+1856(SB), Z2, Z0
-	VFMADD213PD.BCST  constants<>+96(SB), Z2, Z0
-	VPSLLQ            $0x3f, Z1, Z2
-	VANDPD.BCST       constants<>+32(SB), Z2, Z2
-	VORPD.BCST        constants<>+96(SB), Z2, Z2
-	VCMPPD.BCST       $0x11, constants<>+128(SB), Z2, K2
-	VBLENDMPD         Z0, Z3, K2, Z0
+	VFMADD213PD.BCST  constants<>+1664(SB), Z2, Z4
+	VFMADD213PD.BCST  constants<>+1696(SB), Z2, Z3
+	VFMADD213PD.BCST  constants<>+1728(SB), Z2, Z4
+	VFMADD213PD.BCST  constants<>+1760(SB), Z2, Z3
+	VFMADD213PD.BCST  constants<>+1792(SB), Z2, Z4
+	VFMADD213PD.BCST  constants<>+1824(SB), Z2, Z3
+	VFMADD213PD.BCST  constants<>+1856(SB), Z2, Z4
+	VMULPD            Z0, Z2, Z5
+	VFMADD213PD       Z0, Z5, Z3
+	VFMADD213PD.BCST  constants<>+96(SB), Z2, Z4
+	VPSLLQ            $0x3f, Z1, Z0
+	VANDPD.BCST       constants<>+32(SB), Z0, Z0
+	VORPD.BCST        constants<>+96(SB), Z0, Z0
+	VCMPPD.BCST       $0x11, constants<>+128(SB), Z0, K2
+	VBLENDMPD         Z4, Z3, K2, Z0
 	VPSLLQ            $0x3e, Z1, Z1
 	VANDPD.BCST       constants<>+32(SB), Z1, Z1
 	VXORPD            Z1, Z0, Z0
@@ -8424,50 +8424,50 @@ DATA constants<>+1472(SB)/8, $0x3de61217efa5f5b7
 DATA constants<>+1480(SB)/8, $0x3de61217efa5f5b7
 DATA constants<>+1488(SB)/8, $0x3de61217efa5f5b7
 DATA constants<>+1496(SB)/8, $0x3de61217efa5f5b7
-DATA constants<>+1504(SB)/8, $0xbe5ae645412b1708
-DATA constants<>+1512(SB)/8, $0xbe5ae645412b1708
-DATA constants<>+1520(SB)/8, $0xbe5ae645412b1708
-DATA constants<>+1528(SB)/8, $0xbe5ae645412b1708
-DATA constants<>+1536(SB)/8, $0x3ec71de3a54608b6
-DATA constants<>+1544(SB)/8, $0x3ec71de3a54608b6
-DATA constants<>+1552(SB)/8, $0x3ec71de3a54608b6
-DATA constants<>+1560(SB)/8, $0x3ec71de3a54608b6
-DATA constants<>+1568(SB)/8, $0xbf2a01a01a019938
-DATA constants<>+1576(SB)/8, $0xbf2a01a01a019938
-DATA constants<>+1584(SB)/8, $0xbf2a01a01a019938
-DATA constants<>+1592(SB)/8, $0xbf2a01a01a019938
-DATA constants<>+1600(SB)/8, $0x3f81111111111110
-DATA constants<>+1608(SB)/8, $0x3f81111111111110
-DATA constants<>+1616(SB)/8, $0x3f81111111111110
-DATA constants<>+1624(SB)/8, $0x3f81111111111110
-DATA constants<>+1632(SB)/8, $0xbfc5555555555555
-DATA constants<>+1640(SB)/8, $0xbfc5555555555555
-DATA constants<>+1648(SB)/8, $0xbfc5555555555555
-DATA constants<>+1656(SB)/8, $0xbfc5555555555555
-DATA constants<>+1664(SB)/8, $0xbda8ff9c9b670e44
-DATA constants<>+1672(SB)/8, $0xbda8ff9c9b670e44
-DATA constants<>+1680(SB)/8, $0xbda8ff9c9b670e44
-DATA constants<>+1688(SB)/8, $0xbda8ff9c9b670e44
-DATA constants<>+1696(SB)/8, $0x3e21eea7f1515820
-DATA constants<>+1704(SB)/8, $0x3e21eea7f1515820
-DATA constants<>+1712(SB)/8, $0x3e21eea7f1515820
-DATA constants<>+1720(SB)/8, $0x3e21eea7f1515820
-DATA constants<>+1728(SB)/8, $0xbe927e4f8e4900a9
-DATA constants<>+1736(SB)/8, $0xbe927e4f8e4900a9
-DATA constants<>+1744(SB)/8, $0xbe927e4f8e4900a9
-DATA constants<>+1752(SB)/8, $0xbe927e4f8e4900a9
-DATA constants<>+1760(SB)/8, $0x3efa01a019de11f0
-DATA constants<>+1768(SB)/8, $0x3efa01a019de11f0
-DATA constants<>+1776(SB)/8, $0x3efa01a019de11f0
-DATA constants<>+1784(SB)/8, $0x3efa01a019de11f0
-DATA constants<>+1792(SB)/8, $0xbf56c16c16c15d79
-DATA constants<>+1800(SB)/8, $0xbf56c16c16c15d79
-DATA constants<>+1808(SB)/8, $0xbf56c16c16c15d79
-DATA constants<>+1816(SB)/8, $0xbf56c16c16c15d79
-DATA constants<>+1824(SB)/8, $0x3fa5555555555550
-DATA constants<>+1832(SB)/8, $0x3fa5555555555550
-DATA constants<>+1840(SB)/8, $0x3fa5555555555550
-DATA constants<>+1848(SB)/8, $0x3fa5555555555550
+DATA constants<>+1504(SB)/8, $0xbda8ff9c9b670e44
+DATA constants<>+1512(SB)/8, $0xbda8ff9c9b670e44
+DATA constants<>+1520(SB)/8, $0xbda8ff9c9b670e44
+DATA constants<>+1528(SB)/8, $0xbda8ff9c9b670e44
+DATA constants<>+1536(SB)/8, $0x3e21eea7f1515820
+DATA constants<>+1544(SB)/8, $0x3e21eea7f1515820
+DATA constants<>+1552(SB)/8, $0x3e21eea7f1515820
+DATA constants<>+1560(SB)/8, $0x3e21eea7f1515820
+DATA constants<>+1568(SB)/8, $0xbe5ae645412b1708
+DATA constants<>+1576(SB)/8, $0xbe5ae645412b1708
+DATA constants<>+1584(SB)/8, $0xbe5ae645412b1708
+DATA constants<>+1592(SB)/8, $0xbe5ae645412b1708
+DATA constants<>+1600(SB)/8, $0xbe927e4f8e4900a9
+DATA constants<>+1608(SB)/8, $0xbe927e4f8e4900a9
+DATA constants<>+1616(SB)/8, $0xbe927e4f8e4900a9
+DATA constants<>+1624(SB)/8, $0xbe927e4f8e4900a9
+DATA constants<>+1632(SB)/8, $0x3ec71de3a54608b6
+DATA constants<>+1640(SB)/8, $0x3ec71de3a54608b6
+DATA constants<>+1648(SB)/8, $0x3ec71de3a54608b6
+DATA constants<>+1656(SB)/8, $0x3ec71de3a54608b6
+DATA constants<>+1664(SB)/8, $0x3efa01a019de11f0
+DATA constants<>+1672(SB)/8, $0x3efa01a019de11f0
+DATA constants<>+1680(SB)/8, $0x3efa01a019de11f0
+DATA constants<>+1688(SB)/8, $0x3efa01a019de11f0
+DATA constants<>+1696(SB)/8, $0xbf2a01a01a019938
+DATA constants<>+1704(SB)/8, $0xbf2a01a01a019938
+DATA constants<>+1712(SB)/8, $0xbf2a01a01a019938
+DATA constants<>+1720(SB)/8, $0xbf2a01a01a019938
+DATA constants<>+1728(SB)/8, $0xbf56c16c16c15d79
+DATA constants<>+1736(SB)/8, $0xbf56c16c16c15d79
+DATA constants<>+1744(SB)/8, $0xbf56c16c16c15d79
+DATA constants<>+1752(SB)/8, $0xbf56c16c16c15d79
+DATA constants<>+1760(SB)/8, $0x3f81111111111110
+DATA constants<>+1768(SB)/8, $0x3f81111111111110
+DATA constants<>+1776(SB)/8, $0x3f81111111111110
+DATA constants<>+1784(SB)/8, $0x3f81111111111110
+DATA constants<>+1792(SB)/8, $0x3fa5555555555550
+DATA constants<>+1800(SB)/8, $0x3fa5555555555550
+DATA constants<>+1808(SB)/8, $0x3fa5555555555550
+DATA constants<>+1816(SB)/8, $0x3fa5555555555550
+DATA constants<>+1824(SB)/8, $0xbfc5555555555555
+DATA constants<>+1832(SB)/8, $0xbfc5555555555555
+DATA constants<>+1840(SB)/8, $0xbfc5555555555555
+DATA constants<>+1848(SB)/8, $0xbfc5555555555555
 DATA constants<>+1856(SB)/8, $0xbfe0000000000000
 DATA constants<>+1864(SB)/8, $0xbfe0000000000000
 DATA constants<>+1872(SB)/8, $0xbfe0000000000000

@@ -128,8 +128,8 @@ func sine(x value, quarters uint64) value {
 		quadrant = addBits(quadrant, word(quarters))
 	}
 	z := mul(r, r)
-	sin := sinTail.at(z).mulAdd(mul(z, r), r)
-	cos := cosTail.at(z).mulAdd(z, num(1))
+	tails := together([]polynomial{sinTail, cosTail}, z, z)
+	sin, cos := tails[0].mulAdd(mul(z, r), r), tails[1].mulAdd(z, num(1))
 	y := where(negative(shiftLeft(quadrant, 63)), cos, sin)
 	return xor(y, sign(shiftLeft(quadrant, 62)))
 }

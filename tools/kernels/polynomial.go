@@ -34,12 +34,23 @@ func economise(term func(k int) float64, lo, hi float64, degree int) polynomial 
 }
 
 // at evaluates p by Horner's rule.
-func (p polynomial) at(x value) value {
-	sum := fma(x, num(p[len(p)-1]), num(p[len(p)-2]))
-	for k := len(p) - 3; k >= 0; k-- {
-		sum.mulAdd(x, num(p[k]))
+func (p polynomial) at(x value) value { return together([]polynomial{p}, x)[0] }
+
+// together evaluates each polynomial at its own x. Their steps alternate, so that one need not wait for its last result.
+func together(ps []polynomial, xs ...value) []value {
+	sums, steps := make([]value, len(ps)), 0
+	for i, p := range ps {
+		sums[i] = fma(xs[i], num(p[len(p)-1]), num(p[len(p)-2]))
+		steps = max(steps, len(p))
 	}
-	return sum
+	for step := 3; step <= steps; step++ {
+		for i, p := range ps {
+			if step <= len(p) {
+				sums[i].mulAdd(xs[i], num(p[len(p)-step]))
+			}
+		}
+	}
+	return sums
 }
 
 func factorial(n int) float64 {

@@ -93,7 +93,7 @@ func normals(mean func(span) value) {
 	sinRatio := economise(func(k int) float64 { return piTerm(2*k + 1) }, 0, 0.25, 7)
 	cosine := economise(func(k int) float64 { return piTerm(2 * k) }, 0, 0.25, 8)
 
-	state, dst, sd := integer("state"), base("dst"), scalar("sd")
+	state, dst := integer("state"), base("dst")
 	blocks(2*lanes, func(count int) value {
 		var first, second, z value
 		for pair := range slices.Chunk(draw(state, 2*count), 2) {
@@ -102,10 +102,10 @@ func normals(mean func(span) value) {
 		k, m := splitExponent(unit(first))
 		s := div(sub(m, num(1)), add(m, num(1)))
 		t := sub(mantissa(second), num(1.5))
+		square, scale := mul(t, t), xor(shiftLeft(second, 63), scalar("sd"))
 		radius := sqrt(logRatio.at(mul(s, s)).mulAdd(s, mul(k, num(-2*math.Ln2))))
-		square := mul(t, t)
-		x, y := cosine.at(square), mul(sinRatio.at(square), t)
-		radius = mul(radius, xor(shiftLeft(second, 63), sd))
+		circle := together([]polynomial{cosine, sinRatio}, square, square)
+		x, y := mul(circle[0], scale), mul(circle[1], mul(t, scale))
 		x, y = mul(x, radius), mul(y, radius)
 		for b, per := 0, lanes/width; b < len(x); b += per {
 			z = slices.Concat(z, x[b:b+per], y[b:b+per])

@@ -1,0 +1,5 @@
+//go:build !linux && !darwin
+
+package machine
+
+func memory() uint64 { return assumed }

@@ -1,0 +1,198 @@
+package pipeline
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"sync"
+	"time"
+)
+
+// result is what one worker's series gave for one job. Everything in it has a cause: the
+// position in the job of the row or series that led to it, by which results are merged.
+type result struct {
+	rows     []outRow
+	values   []float64      // of the added columns, a row at a time
+	texts    map[int]string // by position in values
+	added    []newRow
+	warnings []warning
+	totals   []total
+	err      error
+	failed   int // the cause of err
+}
+
+// outRow is an input row, or if it has no batch, an index into result.added.
+type outRow struct {
+	rowRef
+	cause int
+}
+
+type newRow struct {
+	key key
+	t   float64
+	at  time.Time
+}
+
+type warning struct {
+	cause          int
+	topic, message string
+}
+
+type total struct {
+	cause  int
+	name   string
+	amount float64
+}
+
+var results = sync.Pool{New: func() any { return new(result) }}
+
+func (r *result) recycle() {
+	clear(r.rows)
+	*r = result{rows: r.rows[:0], values: r.values[:0], added: r.added[:0]}
+	results.Put(r)
+}
+
+// worker runs the series that were dealt to it.
+type worker struct {
+	*seriesNode
+	index   int
+	row     Row
+	out     Output
+	holding []*series // those that hold rows of the current job
+	broken  bool
+}
+
+func (w *worker) serve(jobs <-chan *job) {
+	for j := range jobs {
+		// Once a series has failed, the merger stops before it comes to any later job.
+		if !w.broken {
+			w.work(j)
+		}
+		j.pending.Done()
+	}
+}
+
+func (w *worker) work(j *job) {
+	start := time.Now()
+	w.out = Output{result: *j.results[w.index], width: len(w.plan.Add)}
+	rows, err := w.offer(j)
+	switch {
+	case err != nil && j.batch != nil:
+		err = w.atRow(rowRef{j.batch, w.out.cause}, err)
+	case err != nil && w.key >= 0:
+		err = fmt.Errorf("after the last row of key %q: %w", w.out.series.key.text, err)
+	case err != nil:
+		err = fmt.Errorf("after the last row: %w", err)
+	case j.batch != nil:
+		w.compact(j.batch)
+		w.rowCost.Store(int64(time.Since(start)) / int64(max(rows, 1)))
+	}
+	w.out.err, w.out.failed, w.broken = err, w.out.cause, err != nil
+	*j.results[w.index] = w.out.result
+}
+
+// offer gives the worker's share of a job to its series, and counts it.
+func (w *worker) offer(j *job) (rows int, err error) {
+	defer catch(&err)
+	out := &w.out
+	w.row.time = w.time
+	for i, s := range j.series {
+		if s.worker != w.index {
+			continue
+		}
+		rows++
+		out.series, out.cause = s, i
+		if w.stopped.Load() {
+			return rows, context.Cause(w.ctx)
+		}
+		if s.logic == nil {
+			if s.logic, err = w.plan.New(w.info(s)); err != nil {
+				return rows, err
+			}
+		}
+		if j.batch == nil {
+			err = w.end(s)
+		} else {
+			w.row.rowRef, out.current = rowRef{j.batch, i}, rowRef{j.batch, i}
+			err = s.logic.Row(&w.row, out)
+		}
+		if err != nil {
+			return rows, err
+		}
+		if out.current.batch != nil {
+			if len(s.held) == 0 || s.held[len(s.held)-1].batch != j.batch {
+				w.holding = append(w.holding, s)
+			}
+			s.held = append(s.held, out.current)
+		}
+	}
+	return rows, nil
+}
+
+func (w *worker) end(s *series) error {
+	if err := s.logic.End(&w.out); err != nil {
+		return err
+	}
+	if len(s.held) > 0 {
+		return errors.New("a fault in the stage's code: it left rows neither passed nor dropped")
+	}
+	s.logic = nil
+	return nil
+}
+
+func (w *worker) info(s *series) SeriesInfo {
+	label := binary.LittleEndian.AppendUint64(nil, w.link.run.pipeline.Seed)
+	id := w.link.node.step.ID
+	label = append(binary.AppendUvarint(label, uint64(len(id))), id...)
+	sum := sha256.Sum256(append(label, s.key.text...))
+	return SeriesInfo{Key: s.key.text, Seed: binary.LittleEndian.Uint64(sum[:]), Worker: w.index, Spacing: s.spacing, Clock: s.clock}
+}
+
+// compact copies the rows still held out of their batch, so that a few do not keep all of it in memory.
+func (w *worker) compact(b *Batch) {
+	var refs []*rowRef
+	var rows []rowRef
+	seen := make(map[*series]bool, len(w.holding))
+	for _, s := range w.holding {
+		for i := len(s.held) - 1; i >= 0 && s.held[i].batch == b && !seen[s]; i-- {
+			refs, rows = append(refs, &s.held[i]), append(rows, s.held[i])
+		}
+		seen[s] = true
+	}
+	w.holding = w.holding[:0]
+	if len(rows) == 0 || len(rows) == b.rows {
+		return
+	}
+	copied := gather(rows)
+	for i, ref := range refs {
+		*ref = rowRef{copied, i}
+	}
+}
+
+func keyOf(column *Column, row int, text string) key {
+	k := key{text: text, missing: column.Missing(row)}
+	switch column.Type {
+	case Text:
+	case Float:
+		k.number = int64(math.Float64bits(column.floats[row]))
+	default:
+		k.number = column.ints[row]
+	}
+	return k
+}
+
+func (k key) appendTo(b *Builder) {
+	switch {
+	case k.missing:
+		b.AppendMissing()
+	case b.field.Type == Text:
+		b.AppendText(k.text)
+	case b.field.Type == Float:
+		b.AppendFloat(math.Float64frombits(uint64(k.number)))
+	default:
+		b.AppendInt(k.number)
+	}
+}

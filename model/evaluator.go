@@ -62,7 +62,7 @@ func (e *evaluator) Advance(x system.Ensemble, from, to float64, inputs []float6
 		}
 		bind(e.step, start, t, dt, inputs)
 		e.step.Run(0, &x, &x, rng)
-		e.Clamp(x)
+		e.clamp(&x)
 		start = t
 	}
 	return nil
@@ -87,7 +87,9 @@ func countSteps(from, to, longest float64) (int, error) {
 	return max(1, int(steps)), nil
 }
 
-func (e *evaluator) Clamp(x system.Ensemble) {
+func (e *evaluator) Clamp(x system.Ensemble) { e.clamp(&x) }
+
+func (e *evaluator) clamp(x *system.Ensemble) {
 	for _, b := range e.bounds {
 		state := x.State(b.state)
 		vec.Clamp(state, state, b.min, b.max)
@@ -97,7 +99,7 @@ func (e *evaluator) Clamp(x system.Ensemble) {
 func (e *evaluator) At(t, dt float64, inputs []float64) { bind(e.row, t, t, dt, inputs) }
 
 func (e *evaluator) Expected(channel int, x system.Ensemble) []float64 {
-	values := e.row.Result(routineExpected+channel*routinesEach, e.expected, x)
+	values := e.row.Result(routineExpected+channel*routinesEach, e.expected, &x)
 	if len(values) != len(e.expected) {
 		vec.Fill(e.expected, values[0])
 		return e.expected
@@ -106,11 +108,11 @@ func (e *evaluator) Expected(channel int, x system.Ensemble) []float64 {
 }
 
 func (e *evaluator) Spread(channel int, x system.Ensemble) []float64 {
-	return e.row.Result(routineSpread+channel*routinesEach, e.spread, x)
+	return e.row.Result(routineSpread+channel*routinesEach, e.spread, &x)
 }
 
 func (e *evaluator) Exposure(channel int) float64 {
-	return e.row.Result(routineExposure+channel*routinesEach, nil, system.Ensemble{})[0]
+	return e.row.Result(routineExposure+channel*routinesEach, nil, &system.Ensemble{})[0]
 }
 
 func (e *evaluator) Outputs(dst, x system.Ensemble) { e.row.Run(routineOutputs, &dst, &x, nil) }

@@ -169,6 +169,7 @@ func TestEdgesSurviveFusing(t *testing.T) {
 		{"0.1 * (763 - x)", 763, 0}, {"1 - x / 49", 49, 0}, {"sqrt(0.1 * (x - 3) + 0 * x)", 3, 0},
 		{"floor(x / 49)", 49, 1}, {"floor(2^x)", 3, 8}, {"x^17", -1, -1}, {"x^1.5", 0, 0}, {"x^x", 0, 1},
 		{"softplus(x)", -50, math.Exp(-50)}, {"softplus(x)", 800, 800}, {"logistic(x)", -800, 0},
+		{"mod(x, 1)", -1e-20, 0}, {"mod(x, 12)", -1, 11}, {"mod(x, 3)", 1 << 60, 1}, {"x < 0 or log(x) > 1", -1, 1},
 		{"where(x > 0 and log(x) > 1, sqrt(x), 2)", -1, 2},
 	} {
 		for _, members := range []int{1, 9} {

@@ -20,6 +20,15 @@ type world struct {
 	draw     func(site int) float64
 }
 
+// member returns the row as member j sees it, with its states in x and its draws in z.
+func (w world) member(j int, x, z system.Ensemble) *world {
+	for k := range generatedStates {
+		w.x = append(w.x, x.State(k)[j])
+	}
+	w.draw = func(site int) float64 { return z.State(site)[j] }
+	return &w
+}
+
 // naive is an expression's text, and a tree of closures that evaluates it directly.
 type naive struct {
 	text string
@@ -184,14 +193,8 @@ func TestProgramsMatchANaiveEvaluator(t *testing.T) {
 				old.Data = slices.Clone(x.Data)
 				z := replay(&twin, m.draws, members)
 				compare := func(what string, got []float64, want naive) {
-					w := row
-					w.x = make([]float64, generatedStates)
 					for j := range members {
-						for k := range w.x {
-							w.x[k] = old.State(k)[j]
-						}
-						w.draw = func(site int) float64 { return z.State(site)[j] }
-						if want := want.eval(&w); !(math.Abs(got[j]-want) <= 1e-9*(1+math.Abs(want))) {
+						if want := want.eval(row.member(j, old, z)); !(math.Abs(got[j]-want) <= 1e-9*(1+math.Abs(want))) {
 							t.Fatalf("%s of member %d of %d is %v, not %v, in %+v", what, j, members, got[j], want, m.spec)
 						}
 					}

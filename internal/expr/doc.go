@@ -27,4 +27,6 @@
 //	compile.go         values put in order, as instructions
 //	allocate.go        results written over states where that is safe, and registers reused
 //	prog.go, run.go    the printable program, and the machine that runs it
+//
+// formula.go puts these together for one expression of numbers, or of a row's columns.
 package expr

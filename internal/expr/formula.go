@@ -56,7 +56,7 @@ func (f *Formula) Func() func(values []float64) float64 {
 	return func(values []float64) float64 {
 		copy(m.Args(), values)
 		m.Bind()
-		return m.Result(0, nil, system.Ensemble{})[0]
+		return m.Result(0, nil, &system.Ensemble{})[0]
 	}
 }
 

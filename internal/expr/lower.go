@@ -147,6 +147,9 @@ func (l *lowering) name(t *Tree) Value {
 	}
 	element := 0
 	for axis, arg := range t.args {
+		if arg.kind == treeName && len(arg.args) > 0 {
+			l.spend(arg, 1) // a look-up is free unless it nests
+		}
 		index, ok := l.whole(arg, "an index")
 		if !ok {
 			return Invalid

@@ -1,0 +1,96 @@
+// Package format says what a file format must offer the read and write stages, and holds what
+// formats share. Each format is a package below this one.
+package format
+
+import (
+	"context"
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/poissonpipe/poissonpipe/pipeline"
+)
+
+// Format describes one file format.
+type Format struct {
+	Name       string   // what the option "format" says
+	Extensions []string // in lower case, with the dot
+	// Typed says that files store a type for each column.
+	Typed bool
+	// Open reads the start of an input.
+	Open func(in Input) (Reader, error)
+	// Create starts an output, with the clock's origin settled if there are any rows.
+	Create func(out io.Writer, schema pipeline.Schema) (Writer, error)
+}
+
+// Input is the bytes of a table.
+type Input struct {
+	Name   string // for messages
+	Stream io.Reader
+	// File holds the same bytes, or is nil if they can be read only once, as from a pipe.
+	File *io.SectionReader
+}
+
+// Reader reads a table. Its errors name the input.
+type Reader interface {
+	// Schema lists every column, as text if it has no type yet, with the time, key, clock and
+	// spacing if the file records them.
+	Schema() pipeline.Schema
+	// Select chooses the columns to read and returns their types. The last call before Read counts.
+	Select(ctx context.Context, selection Selection) ([]pipeline.Field, error)
+	// Read returns up to limit rows with their places, and does not wait for more if it has some.
+	// Rows may come with an error, which then follows them. The last error is [io.EOF].
+	Read(limit int) (*pipeline.Batch, error)
+	// Progress is the part of a file that has been read, from 0 to 1.
+	Progress() float64
+}
+
+// Selection is what is wanted of a table. Columns are named by their positions in [Reader.Schema].
+type Selection struct {
+	Columns   []int
+	Uses      []pipeline.Use // of each of Columns
+	Time, Key int            // Key is -1 if there is none
+	// Calendar says to take the time column for dates if nothing shows what it holds.
+	Calendar bool
+	// Thorough says that rows will be read, so that types are worth a pass over the file,
+	// and a column that cannot be read is an error.
+	Thorough bool
+}
+
+// Writer writes a table. What it writes does not depend on how rows are cut into batches.
+type Writer interface {
+	Write(b *pipeline.Batch) error
+	// Finish writes all that is left. It does not close the output.
+	Finish() error
+}
+
+// Choose finds the format with that name, or if name is empty, the one that suits a path.
+// The first format is that of "-" and of any other path with no extension.
+func Choose(formats []Format, name, path string) (Format, bool) {
+	extension := strings.ToLower(filepath.Ext(path))
+	for _, f := range formats {
+		if f.Name == name || name == "" && (extension == "" || slices.Contains(f.Extensions, extension)) {
+			return f, true
+		}
+	}
+	return Format{}, false
+}
+
+// Names lists formats for a message.
+func Names(formats []Format) string {
+	names := make([]string, len(formats))
+	for i, f := range formats {
+		names[i] = f.Name
+	}
+	return strings.Join(names, ", ")
+}
+
+// Places numbers that many rows, of which the first follows row number after.
+func Places(source string, after int64, rows int) []pipeline.Place {
+	places := make([]pipeline.Place, rows)
+	for i := range places {
+		places[i] = pipeline.Place{Source: source, Number: after + int64(i) + 1}
+	}
+	return places
+}

@@ -1,0 +1,2 @@
+// Package sink holds the stages that end a pipeline by putting its rows somewhere.
+package sink

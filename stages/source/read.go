@@ -1,0 +1,196 @@
+package source
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/poissonpipe/poissonpipe/internal/calendar"
+	"github.com/poissonpipe/poissonpipe/internal/format"
+	"github.com/poissonpipe/poissonpipe/internal/format/csv"
+	"github.com/poissonpipe/poissonpipe/internal/mistake"
+	"github.com/poissonpipe/poissonpipe/pipeline"
+)
+
+// Read gives the rows of a file or of standard input. An Arrow or Parquet file that the write
+// stage made brings its own defaults for Time, Key, Unit and Origin.
+type Read struct {
+	Path   string `yaml:"path" required:"true" path:"true" help:"The file to read, or - for standard input"`
+	Time   string `yaml:"time" help:"The time column; by default the one named t, time, timestamp or date"`
+	Key    string `yaml:"key" help:"The column that splits the rows into independent series"`
+	Unit   string `yaml:"unit" choices:"second,minute,hour,day,week,month,year" help:"What a model's t counts when time is a date or timestamp; by default seconds, or days or months for dates written to the day or month"`
+	Origin string `yaml:"origin" help:"The date or timestamp at which t is 0; by default the first row's"`
+	Format string `yaml:"format" choices:"csv,arrow,parquet" help:"The file's format; by default its extension tells, and standard input is csv"`
+}
+
+func readFormats() []format.Format { return []format.Format{csv.Format()} }
+
+// Describe implements [pipeline.Stage].
+func (Read) Describe() pipeline.Description {
+	return pipeline.Description{
+		Kind:    "read",
+		Summary: "Reads rows from a CSV, Arrow or Parquet file, or from standard input",
+		Example: "use: read\npath: counts.csv\ntime: date\nkey: region",
+		Inputs:  pipeline.NoInput,
+	}
+}
+
+// Plan implements [pipeline.Stage].
+func (r Read) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
+	p.Reads(p.Path(r.Path))
+	kind, ok := format.Choose(readFormats(), r.Format, r.Path)
+	if !ok {
+		return nil, mistake.At("path", `the name %s does not tell its format; set "format" to one of %s`, r.Path, format.Names(readFormats()))
+	}
+	if _, err := r.origin(time.UTC); err != nil {
+		return nil, err
+	}
+	if p.Checking() && isStream(p.Path(r.Path)) {
+		return pipeline.Source{Schema: r.unseen()}, nil
+	}
+	in, err := pipeline.Once(p, func() (*input, error) { return openInput(p, r.Path, kind) })
+	if err != nil {
+		return nil, err
+	}
+	schema, err := r.schema(p, in)
+	if err != nil {
+		return nil, err
+	}
+	return pipeline.Source{Schema: schema, Run: in.emit}, nil
+}
+
+// unseen describes an input that cannot be looked at without using it up.
+func (r Read) unseen() pipeline.Schema {
+	schema := pipeline.Schema{Key: r.Key, Live: true, Open: true}
+	if r.Key != "" {
+		schema.Fields = []pipeline.Field{{Name: r.Key, Type: pipeline.Text}}
+	}
+	return schema
+}
+
+// schema chooses the columns to read, and describes the stream that they make.
+func (r Read) schema(p *pipeline.Planner, in *input) (pipeline.Schema, error) {
+	stored := in.rows.Schema()
+	want, err := r.roles(stored, in.Name)
+	if err != nil {
+		return pipeline.Schema{}, err
+	}
+	demands := p.Demands()
+	want.Thorough = demands != nil && !p.Checking()
+	for i, field := range stored.Fields {
+		if use := demands[field.Name]; use != 0 || demands == nil || i == want.Time || i == want.Key {
+			want.Columns, want.Uses = append(want.Columns, i), append(want.Uses, use)
+		}
+	}
+	schema := pipeline.Schema{Time: stored.Fields[want.Time].Name, Live: in.File == nil}
+	if want.Key >= 0 {
+		schema.Key = stored.Fields[want.Key].Name
+	}
+	if schema.Fields, err = in.rows.Select(p.Context(), want); err != nil {
+		return schema, err
+	}
+	if schema.Time != stored.Time {
+		stored = pipeline.Schema{} // what the file records is about another column
+	}
+	schema.Clock, err = r.clock(schema.Fields[slices.Index(want.Columns, want.Time)], stored.Clock)
+	if schema.Key == stored.Key && schema.Clock.Unit == stored.Clock.Unit {
+		schema.Spacing = stored.Spacing
+	}
+	return schema, err
+}
+
+// roles finds the time and key columns.
+func (r Read) roles(stored pipeline.Schema, file string) (format.Selection, error) {
+	want := format.Selection{Time: -1, Key: -1}
+	find := func(option, name string) (int, error) {
+		i := stored.Index(name)
+		if i < 0 && name != "" {
+			return i, mistake.At(option, "%s has no column %q%s", file, name, mistake.Hint(name, stored.Names()))
+		}
+		return i, nil
+	}
+	var badTime, badKey error
+	want.Time, badTime = find("time", cmp.Or(r.Time, stored.Time))
+	want.Key, badKey = find("key", cmp.Or(r.Key, stored.Key))
+	for _, name := range []string{"t", "time", "timestamp", "date"} {
+		if want.Time < 0 && badTime == nil {
+			want.Time = stored.Index(name)
+		}
+	}
+	if want.Time < 0 && badTime == nil {
+		names := stored.Names()
+		if len(names) > 12 {
+			names = append(names[:12], "…")
+		}
+		badTime = mistake.At("path", `%s has no column named t, time, timestamp or date; set "time" to one of its columns: %s`, file, strings.Join(names, ", "))
+	}
+	if err := errors.Join(badTime, badKey); err != nil {
+		return want, err
+	}
+	name := stored.Fields[want.Time].Name
+	if want.Time == want.Key {
+		return want, mistake.At("key", "column %q cannot be both the time and the key; choose another", name)
+	}
+	want.Calendar = r.Unit != "" || r.Origin != "" || strings.EqualFold(name, "date") || strings.EqualFold(name, "timestamp")
+	return want, nil
+}
+
+// clock settles the unit and origin of a time column, from the options and what the file records.
+func (r Read) clock(field pipeline.Field, stored pipeline.Clock) (pipeline.Clock, error) {
+	const numbers = "column %q holds plain numbers, which are t as they stand; remove %q, which is for dates and timestamps"
+	switch {
+	case field.Type == pipeline.Text || field.Type == pipeline.Bool:
+		return pipeline.Clock{}, mistake.At("time", `column %q holds %s; set "time" to a column of numbers, dates or timestamps`, field.Name, field.Type)
+	case field.Type != pipeline.Time && r.Unit != "":
+		return pipeline.Clock{}, mistake.At("unit", numbers, field.Name, "unit")
+	case field.Type != pipeline.Time && r.Origin != "":
+		return pipeline.Clock{}, mistake.At("origin", numbers, field.Name, "origin")
+	case field.Type != pipeline.Time:
+		return pipeline.Clock{}, nil
+	}
+	own := map[pipeline.Grain]string{pipeline.Day: "day", pipeline.Month: "month"}[field.Grain]
+	origin, err := r.origin(field.Location())
+	if r.Origin == "" && !stored.Origin.IsZero() {
+		origin = stored.Origin.In(field.Location())
+	}
+	return pipeline.Clock{Unit: cmp.Or(r.Unit, stored.Unit, own, "second"), Origin: origin}, err
+}
+
+func (r Read) origin(zone *time.Location) (time.Time, error) {
+	if r.Origin == "" {
+		return time.Time{}, nil
+	}
+	at, ok := calendar.Parse(strings.TrimSpace(r.Origin), zone)
+	if !ok {
+		return at, mistake.At("origin", "%q is not a valid date; write it like 2024-03-01 or 2024-03-01T12:00:00", r.Origin)
+	}
+	return at.In(zone), nil
+}
+
+// emit sends every row on.
+func (in *input) emit(ctx context.Context, link *pipeline.Link) error {
+	if in.stream != nil {
+		in.stream.ctx = ctx
+	}
+	for ctx.Err() == nil {
+		batch, err := in.rows.Read(link.BatchRows())
+		if batch != nil {
+			if in.File != nil {
+				link.Progress(in.rows.Progress())
+			}
+			if err := link.Emit(batch); err != nil {
+				return err
+			}
+		}
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a file that was cut short
+			return nil
+		} else if err != nil && ctx.Err() == nil {
+			return err
+		}
+	}
+	return context.Cause(ctx)
+}

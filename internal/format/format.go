@@ -53,8 +53,7 @@ type Selection struct {
 	Time, Key int            // Key is -1 if there is none
 	// Calendar says to take the time column for dates if nothing shows what it holds.
 	Calendar bool
-	// Thorough says that rows will be read, so that types are worth a pass over the file,
-	// and a column that cannot be read is an error.
+	// Thorough says that rows will be read, so that types are worth a pass over the file.
 	Thorough bool
 }
 
@@ -83,7 +82,7 @@ func Names(formats []Format) string {
 	for i, f := range formats {
 		names[i] = f.Name
 	}
-	return strings.Join(names, ", ")
+	return strings.Join(slices.Compact(names), ", ")
 }
 
 // Places numbers that many rows, of which the first follows row number after.

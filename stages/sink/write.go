@@ -9,7 +9,9 @@ import (
 	"syscall"
 
 	"github.com/poissonpipe/poissonpipe/internal/format"
+	"github.com/poissonpipe/poissonpipe/internal/format/arrowipc"
 	"github.com/poissonpipe/poissonpipe/internal/format/csv"
+	"github.com/poissonpipe/poissonpipe/internal/format/parquet"
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
@@ -21,7 +23,9 @@ type Write struct {
 	Format string `yaml:"format" choices:"csv,arrow,parquet" help:"The file's format; by default its extension tells, and standard output is csv"`
 }
 
-func writeFormats() []format.Format { return []format.Format{csv.Format()} }
+func writeFormats() []format.Format {
+	return []format.Format{csv.Format(), arrowipc.Format(), arrowipc.StreamFormat(), parquet.Format()}
+}
 
 // Describe implements [pipeline.Stage].
 func (Write) Describe() pipeline.Description {

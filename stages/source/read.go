@@ -11,7 +11,9 @@ import (
 
 	"github.com/poissonpipe/poissonpipe/internal/calendar"
 	"github.com/poissonpipe/poissonpipe/internal/format"
+	"github.com/poissonpipe/poissonpipe/internal/format/arrowipc"
 	"github.com/poissonpipe/poissonpipe/internal/format/csv"
+	"github.com/poissonpipe/poissonpipe/internal/format/parquet"
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
@@ -27,7 +29,9 @@ type Read struct {
 	Format string `yaml:"format" choices:"csv,arrow,parquet" help:"The file's format; by default its extension tells, and standard input is csv"`
 }
 
-func readFormats() []format.Format { return []format.Format{csv.Format()} }
+func readFormats() []format.Format {
+	return []format.Format{csv.Format(), arrowipc.Format(), arrowipc.StreamFormat(), parquet.Format()}
+}
 
 // Describe implements [pipeline.Stage].
 func (Read) Describe() pipeline.Description {

@@ -229,7 +229,7 @@ func (c *column) parseTime(cell string) (problem string) {
 	case !ok:
 		return "is not a valid date; write it like 2024-03-01 or 2024-03-01T12:00:00"
 	case s.grain < c.Grain, s.grain == pipeline.Month && c.Grain != pipeline.Month:
-		return "is not as precise as the first row's time, or is more so; write every time in the same way"
+		return "differs in precision from the first row's time; write every time in the same way"
 	case s.zoned != (c.Zone != ""):
 		return "differs from the first row in having an offset from UTC or not; give every time an offset, or none"
 	}

@@ -1,0 +1,96 @@
+package csv
+
+import (
+	"bytes"
+	standard "encoding/csv"
+	"errors"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/poissonpipe/poissonpipe/internal/seeded"
+)
+
+func TestSplitterAgreesWithStandardLibrary(t *testing.T) {
+	seeded.Check(t, func(t *rapid.T) {
+		records := rapid.SliceOf(rapid.SliceOfN(rapid.StringMatching("[a é,\"\n]{0,4}"), 2, 4)).Draw(t, "records")
+		var text bytes.Buffer
+		for _, record := range records {
+			if err := standard.NewWriter(&text).WriteAll([][]string{record}); err != nil {
+				t.Fatal(err)
+			}
+			text.Truncate(text.Len() - 1)
+			text.WriteString(rapid.SampledFrom([]string{"\n", "\r\n", "\n\n"}).Draw(t, "end"))
+		}
+		whole := text.String()
+		if rapid.Bool().Draw(t, "unended") {
+			whole = strings.TrimRight(whole, "\r\n")
+		}
+		oracle := standard.NewReader(strings.NewReader(whole))
+		oracle.FieldsPerRecord = -1
+		s := splitter{in: iotest.OneByteReader(strings.NewReader(byteOrderMark + whole)), separator: ','}
+		for range records {
+			want, _ := oracle.Read()
+			line, _ := oracle.FieldPos(0)
+			if err := s.next(true); err != nil || !slices.Equal(s.cells, want) || s.line != int64(line) {
+				t.Fatalf("got %q on line %d (%v), want %q on line %d", s.cells, s.line, err, want, line)
+			}
+		}
+		if err := s.next(true); !errors.Is(err, io.EOF) {
+			t.Fatalf("got %v at the end", err)
+		}
+	})
+}
+
+func TestLongRecords(t *testing.T) {
+	cell := strings.Repeat("a\n", 1<<19)
+	s := splitter{in: strings.NewReader(`1,"` + cell + "\"\n2,\"" + strings.Repeat(cell, 40)), separator: ','}
+	if err := s.next(true); err != nil || s.cells[1] != cell {
+		t.Fatalf("a cell longer than the buffer was misread: %v", err)
+	}
+	if err := s.next(true); err == nil || !strings.Contains(err.Error(), "line 524290: the row is longer than 16 MB") {
+		t.Fatalf("got %v", err)
+	}
+}
+
+func TestNumbersAgreeWithStandardLibrary(t *testing.T) {
+	seeded.Check(t, func(t *rapid.T) {
+		for _, cell := range rapid.SliceOfN(rapid.StringMatching(`[-+]?[0-9]{0,10}\.{0,2}[0-9]{0,9}(e-?[0-9]{1,3})?`), 20, 20).Draw(t, "cells") {
+			want, err := strconv.ParseFloat(cell, 64)
+			if got, ok := parseFloat(cell); ok != (err == nil) || ok && math.Float64bits(got) != math.Float64bits(want) {
+				t.Fatalf("%q gave %v, %v; want %v, %v", cell, got, ok, want, err)
+			}
+		}
+	})
+	for _, cell := range []string{"0x1p4", "-0x1p4", "1_000", "NAN", "-", "1 2"} {
+		if _, ok := parseFloat(cell); ok {
+			t.Errorf("%q was taken for a number", cell)
+		}
+	}
+}
+
+func TestStampsAgreeWithStandardLibrary(t *testing.T) {
+	layouts := []string{"2006-01", time.DateOnly, time.DateTime, "2006-01-02T15:04", time.RFC3339Nano, "2006-01-02T15:04:05.000-0700", "2006-01-02 15:04:05-07"}
+	seeded.Check(t, func(t *rapid.T) {
+		zone := time.FixedZone("", 900*rapid.IntRange(-48, 56).Draw(t, "zone"))
+		at := time.Unix(0, rapid.Int64().Draw(t, "time")).In(zone)
+		for _, layout := range layouts {
+			want, _ := time.Parse(layout, at.Format(layout))
+			if got, ok := parseStamp(at.Format(layout)); !ok || !got.at.Equal(want) {
+				t.Fatalf("%s gave %v, %v", at.Format(layout), got.at, ok)
+			}
+		}
+	})
+	for _, cell := range []string{"2023-02-29", "2024-13", "2024-1-1", "2024-01-01T", "2024-01-01T25:00", "2024-01-01T10:00:00.", "2024-01-01T10:00+2", "2024"} {
+		if _, ok := parseStamp(cell); ok {
+			t.Errorf("%q was taken for a time", cell)
+		}
+	}
+}

@@ -74,7 +74,7 @@ type seriesNode struct {
 	link      *Link
 	plan      PerSeries
 	time, key int          // columns of the input; key is -1 if there is none
-	rowCost   atomic.Int64 // the nanoseconds that a row took lately
+	jobRows   atomic.Int64 // the size of job that the latest one suggests
 	stopped   atomic.Bool  // ctx is done: cheap enough to ask at every row
 }
 
@@ -85,7 +85,7 @@ func runSeries(link *Link, plan PerSeries, in *inbox) error {
 	in.ctx = ctx
 	n := &seriesNode{ctx: ctx, link: link, plan: plan, time: schema.exact(schema.Time), key: schema.exact(schema.Key)}
 	n.plan.Spacing = cmp.Or(plan.Spacing, schema.Spacing)
-	n.rowCost.Store(int64(jobTime / 64))
+	n.jobRows.Store(64)
 	defer context.AfterFunc(ctx, func() { n.stopped.Store(true) })()
 
 	workers, ahead := 1, queued
@@ -149,10 +149,8 @@ func (s *splitter) serve(in *inbox) (err error) {
 
 // take cuts a batch into jobs. Its rows take the source from one part done to another.
 func (s *splitter) take(b *Batch, before, after float64) error {
-	width := len(b.columns) + len(s.plan.Add)
 	for from := 0; from < b.rows && !s.stopped.Load(); {
-		rows := min(jobCells/width, int(int64(jobTime)/max(s.rowCost.Load(), 1)))
-		to := min(b.rows, from+max(rows, 4*len(s.queues)))
+		to := min(b.rows, from+max(int(s.jobRows.Load()), 4*len(s.queues)))
 		j := &job{batch: b.Slice(from, to), done: after}
 		if after >= 0 {
 			j.done = before + (after-before)*float64(to)/float64(b.rows)
@@ -266,6 +264,13 @@ func (s *splitter) release() {
 }
 
 func (s *splitter) end(done float64) {
+	if clock := s.link.clock; len(s.all) == 0 && s.key < 0 && s.plan.Grid != nil {
+		// With no events at all there may still be empty bins to give.
+		if clock.Calendar() {
+			clock.Origin = cmp.Or(clock.Origin, time.Unix(0, 0).UTC())
+		}
+		s.all = []*series{{clock: clock}}
+	}
 	for chunk := range slices.Chunk(s.all, 16*len(s.queues)) {
 		s.dispatch(&job{series: chunk, done: done})
 	}

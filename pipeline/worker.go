@@ -88,7 +88,8 @@ func (w *worker) work(j *job) {
 		err = fmt.Errorf("after the last row: %w", err)
 	case j.batch != nil:
 		w.compact(j.batch)
-		w.rowCost.Store(int64(time.Since(start)) / int64(max(rows, 1)))
+		cells := (len(w.out.rows) + 1) * (len(j.batch.columns) + len(w.plan.Add) + 4)
+		w.jobRows.Store(int64(float64(rows) * min(float64(jobTime)/float64(time.Since(start)+1), jobCells/float64(cells))))
 	}
 	w.out.err, w.out.failed, w.broken = err, w.out.cause, err != nil
 	*j.results[w.index] = w.out.result

@@ -1,0 +1,149 @@
+package filter
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/poissonpipe/poissonpipe/internal/system"
+	"github.com/poissonpipe/poissonpipe/internal/vec"
+)
+
+// channel is one of the model's channels that the filter uses.
+type channel struct {
+	system.Channel
+	index int // among the model's
+}
+
+func (c *channel) counted() bool { return c.Count }
+
+// reading is what one row shows of one channel.
+type reading struct {
+	channel int // among the filter's
+	value   float64
+	// stretch multiplies the expected count, for a running total whose last value is several rows back.
+	stretch float64
+}
+
+// channelError is a fault that belongs to one of the filter's channels.
+type channelError struct {
+	channel int
+	message string
+}
+
+func (e *channelError) Error() string { return e.message }
+
+func (r *reading) errorf(format string, args ...any) error {
+	return &channelError{r.channel, fmt.Sprintf(format, args...)}
+}
+
+// outlook is what the ensemble expects of a reading.
+type outlook struct {
+	mean     float64
+	variance float64 // among the members
+	// extra is the variance of the reading given the state, less for a count the Poisson variance.
+	extra float64
+	miss  float64 // the reading less mean
+}
+
+// expected returns what each member expects of a reading. It is valid until the next call.
+func (e *stepper) expected(x system.Ensemble, r *reading) []float64 {
+	c := &e.channels[r.channel]
+	values := e.evaluator.Expected(c.index, x)
+	switch {
+	case c.Angle:
+		// Angles are unwrapped to lie round one member, and then round their mean.
+		e.unwrap(values, values[0])
+		values = e.adjusted
+		e.unwrap(values, vec.Sum(values)/float64(len(values)))
+	case r.stretch != 1:
+		vec.Affine(e.adjusted, values, r.stretch, 0)
+		values = e.adjusted
+	}
+	return values
+}
+
+// unwrap sets e.adjusted to angles, each moved by whole turns to within half a turn of centre.
+func (e *stepper) unwrap(angles []float64, centre float64) {
+	const turn = 2 * math.Pi
+	vec.Affine(e.scratch, angles, 1/turn, -centre/turn)
+	vec.Round(e.scratch, e.scratch)
+	vec.Affine(e.scratch, e.scratch, turn, 0)
+	vec.Sub(e.adjusted, angles, e.scratch)
+}
+
+// look evaluates a channel on the ensemble, and leaves each member's departure from the mean in deviations.
+func (e *stepper) look(o *outlook, deviations []float64, x system.Ensemble, r *reading) error {
+	c := &e.channels[r.channel]
+	values := e.expected(x, r)
+	mean, squares, least := vec.Center(deviations, values)
+	*o = outlook{mean: mean, variance: squares * e.perDegree, miss: r.value - mean}
+	if !(squares <= math.MaxFloat64) || c.Count && (least < 0 || mean == 0 && r.value > 0) {
+		return e.unusable(x, r, mean, squares, least)
+	}
+	if c.Count && !c.HasSize {
+		return nil
+	}
+	spread, err := e.spread(x, r)
+	switch {
+	case err != nil:
+		return err
+	case !c.Count:
+		o.extra = vec.Dot(spread, spread) / float64(len(spread))
+	case len(spread) == 1:
+		o.extra = (mean*mean + squares/float64(len(values))) / spread[0]
+	default:
+		vec.Div(e.scratch, values, spread)
+		o.extra = vec.Dot(e.scratch, values) / float64(len(values))
+	}
+	if c.Angle {
+		o.miss = math.Remainder(o.miss, 2*math.Pi)
+	}
+	if !(o.extra <= math.MaxFloat64) {
+		return r.errorf("the variance of its noise is not a finite number; check the channel's sd or size")
+	}
+	return nil
+}
+
+// spread returns a reading's sd or a count's size: one for each member, or one for all.
+func (e *stepper) spread(x system.Ensemble, r *reading) ([]float64, error) {
+	c := &e.channels[r.channel]
+	spread := e.evaluator.Spread(c.index, x)
+	least := spread[0]
+	if len(spread) > 1 {
+		least, _ = vec.Range(spread)
+	}
+	switch {
+	case c.Count && !(least > 0):
+		return nil, r.errorf("its size is %.4g, but must be above 0; check the model", least)
+	case !(least >= 0):
+		return nil, r.errorf("its sd is %.4g, but must be 0 or more; check the model", least)
+	}
+	return spread, nil
+}
+
+// unusable explains why what the members expect cannot be used.
+func (e *stepper) unusable(x system.Ensemble, r *reading, mean, squares, least float64) error {
+	c := &e.channels[r.channel]
+	if err := e.summarise(x, 0, len(e.states)); err != nil {
+		return err
+	}
+	what, exposure := "mean", 1.0
+	if c.Count {
+		what, exposure = "rate", e.evaluator.Exposure(c.index)
+	}
+	switch {
+	case !(exposure >= 0 && exposure <= math.MaxFloat64):
+		return r.errorf("its exposure is %v, but must be 0 or more; check the model", exposure)
+	case math.IsInf(mean, 0) || !math.IsNaN(mean) && !(squares <= math.MaxFloat64):
+		return r.errorf(`its %s overflows for some members; narrow the prior, or give the states a "min" and "max"`, what)
+	case math.IsNaN(mean):
+		return r.errorf(`its %s is not a number for some members; look for a log or root of a negative number, or 0/0, and give the states a "min" and "max"`, what)
+	case least < 0:
+		return r.errorf(`its rate is negative (%.4g) for some members; write it as exp(…) or softplus(…), or give the state a "min"`, least/exposure/r.stretch)
+	case exposure == 0 && !c.HasExposure:
+		return r.errorf(`a count of %v in no time, since the row before has the same time; give the channel an "exposure", or read's "key" if the rows hold several series`, r.value)
+	case exposure == 0:
+		return r.errorf("a count of %v where the exposure is zero; leave the cell empty, or correct the exposure", r.value)
+	}
+	return r.errorf("a count of %v where the rate is zero for every member; add a small background rate, or widen the prior", r.value)
+}

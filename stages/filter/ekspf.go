@@ -1,0 +1,40 @@
+package filter
+
+import (
+	"github.com/poissonpipe/poissonpipe/internal/mistake"
+	"github.com/poissonpipe/poissonpipe/internal/system"
+	"github.com/poissonpipe/poissonpipe/pipeline"
+)
+
+// EKSPF is the ensemble Kushner-Stratonovich-Poisson filter of Venugopal, Vasu and Roy (2014).
+// It takes counts and readings, and moves its members without ever weighting them.
+type EKSPF struct {
+	Options `yaml:",inline"`
+	Update  string `yaml:"update" choices:"sqrt,paper" default:"sqrt" help:"How the gain is integrated: in closed form, or by the published single step"`
+}
+
+// Describe implements [pipeline.Stage].
+func (EKSPF) Describe() pipeline.Description {
+	return pipeline.Description{
+		Kind:     "ekspf",
+		Summary:  "Estimates a model's states from counts, and from readings too",
+		Example:  "use: ekspf\nmodel: traffic\nmembers: 500\nquantiles: [0.05, 0.95]",
+		Portable: true,
+	}
+}
+
+// Plan implements [pipeline.Stage].
+func (f EKSPF) Plan(p *pipeline.Planner) (pipeline.Plan, error) { return plan(p, f.Model, f) }
+
+func (f EKSPF) settings(m *system.Model) (*settings, error) {
+	if f.Update != "paper" {
+		return newSettings(m, f.Options, newSqrt)
+	}
+	s, err := newSettings(m, f.Options, newPaper)
+	for _, c := range s.channels {
+		if err == nil && !c.counted() {
+			err = mistake.At("update", `the published update takes only counts, and %s is a reading; use "update: sqrt"`, c.Name)
+		}
+	}
+	return s, err
+}

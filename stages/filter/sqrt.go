@@ -1,0 +1,90 @@
+package filter
+
+import (
+	"math"
+
+	"github.com/poissonpipe/poissonpipe/internal/predictive"
+	"github.com/poissonpipe/poissonpipe/internal/vec"
+)
+
+// mostSteps bounds the tempering of one update. The last step takes all that is left.
+const mostSteps = 100
+
+// sqrtUpdate integrates the Kushner-Stratonovich gain in closed form, a channel at a time.
+// With m and v the mean and variance of what the members expect, d a member's departure
+// from m, and r the reading's own variance, a step that uses the part h of a reading y is
+//
+//	x += Cov(x, d) / (v + r/h) × (y − m − d / (1 + √((r/h) / (v + r/h))))
+type sqrtUpdate struct {
+	*stepper
+	deviations []float64
+}
+
+func newSqrt(e *stepper) update { return &sqrtUpdate{e, vec.Make(e.Members)} }
+
+func (u *sqrtUpdate) apply(s *state, readings []reading) (loglik float64, err error) {
+	var o outlook
+	for i := range readings {
+		r := &readings[i]
+		counted := u.channels[r.channel].counted()
+		for step, left := 1, 1.0; left > 1e-12; step++ {
+			if err := u.look(&o, u.deviations, s.x, r); err != nil {
+				return 0, err
+			}
+			// A step may add half to the precision, and for a count, double what is expected.
+			noise, pull := o.extra, 2*o.variance
+			if counted {
+				noise += o.mean
+				if miss := math.Abs(o.miss); miss > 2*o.mean {
+					pull = o.variance * (miss / o.mean)
+				}
+			} else if noise == 0 && o.certain() {
+				if err := o.agrees(r); err != nil {
+					return 0, err
+				}
+				break
+			}
+			h := left
+			if pull*left > noise && noise > 0 && step < mostSteps {
+				h = noise / pull
+			}
+			if o.variance > 0 {
+				noise /= h
+				total := o.variance + noise
+				vec.Regress(s.x.Data, s.x.Stride, u.deviations, u.perDegree/total, o.miss, -1/(1+math.Sqrt(noise/total)))
+				u.evaluator.Clamp(s.x)
+			}
+			if step == 1 {
+				loglik += o.logProbability(r, counted)
+			}
+			if o.variance == 0 {
+				break
+			}
+			left -= h
+		}
+	}
+	return loglik, nil
+}
+
+// logProbability takes a count to be negative binomial, and a reading normal, with the outlook's moments.
+func (o *outlook) logProbability(r *reading, counted bool) float64 {
+	excess := o.variance + o.extra
+	switch {
+	case counted && o.mean > 0:
+		return predictive.LogCount(r.value, o.mean, excess)
+	case counted && r.value == 0:
+		return 0
+	}
+	return predictive.LogNormal(o.miss, excess)
+}
+
+// certain reports whether the members differ by no more than rounding, as an exact reading leaves them.
+func (o *outlook) certain() bool { return math.Sqrt(o.variance) <= 1e-13*math.Abs(o.mean) }
+
+// agrees checks an exact reading of which the ensemble is certain.
+func (o *outlook) agrees(r *reading) error {
+	if math.Abs(o.miss) > 1e-9*math.Abs(o.mean) {
+		return r.errorf("an exact reading of %v, where every member expects %v; give the channel an sd above 0, or the states some noise", r.value, o.mean)
+	}
+	return nil
+}

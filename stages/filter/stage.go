@@ -1,0 +1,139 @@
+package filter
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/poissonpipe/poissonpipe/internal/bind"
+	"github.com/poissonpipe/poissonpipe/internal/mistake"
+	"github.com/poissonpipe/poissonpipe/internal/system"
+	"github.com/poissonpipe/poissonpipe/pipeline"
+)
+
+// kind is one of the filters' options.
+type kind interface {
+	settings(m *system.Model) (*settings, error)
+}
+
+// stage is a filter bound to the columns of a stream.
+type stage struct {
+	*settings
+	id      string
+	given   bind.Inputs
+	seen    []int // the column of each channel
+	workers []*worker
+}
+
+// worker is a stepper for the series of one of the runner's workers.
+type worker struct {
+	*stepper
+	stage *stage
+	out   *pipeline.Output // of the current row
+}
+
+func plan(p *pipeline.Planner, name string, filter kind) (pipeline.Plan, error) {
+	m, err := p.Model(name)
+	if err != nil {
+		return nil, err
+	}
+	s := &stage{id: p.ID(), workers: make([]*worker, p.Workers())}
+	if s.settings, err = filter.settings((*system.Model)(m)); err != nil {
+		return nil, err
+	}
+	if err := s.bind(p); err != nil {
+		return nil, err
+	}
+	var added []pipeline.Field
+	for _, name := range s.columns() {
+		added = append(added, pipeline.Field{Name: name})
+	}
+	return pipeline.PerSeries{
+		Add: added, New: s.newSeries, NeedsSpacing: true, Spacing: s.Spacing, Bytes: s.bytes(), Conclude: conclude,
+	}, nil
+}
+
+// bind finds the columns that the model reads.
+func (s *stage) bind(p *pipeline.Planner) (err error) {
+	s.given, err = bind.NewInputs(p, s.Model, s.inputs)
+	mistakes := []error{err}
+	lacking := map[string]bool{} // one mistake is enough for a vector of channels
+	for _, c := range s.channels {
+		column, err := p.Number(c.Name)
+		if err != nil && !lacking[c.Group] {
+			lacking[c.Group] = true
+			mistakes = append(mistakes, &mistake.Error{Path: []string{"models", s.Model, "observe", c.Group}, InName: true, Message: err.Error()})
+		}
+		s.seen = append(s.seen, column)
+	}
+	if input := p.Input(); s.Start != "" && !input.Open {
+		input.Clock.Origin = time.Unix(0, 0).UTC() // any will do to check the spelling
+		_, err := input.Clock.Parse(s.Start)
+		mistakes = append(mistakes, pipeline.Mistake("start", err))
+	}
+	return errors.Join(mistakes...)
+}
+
+func conclude(totals map[string]float64) (warnings []string) {
+	if n := totals["invalid"]; n > 0 {
+		warnings = append(warnings, fmt.Sprintf("invalid values taken as missing: %.0f", n))
+	}
+	return warnings
+}
+
+// series is a filter's [pipeline.Series].
+type series struct {
+	state
+	worker *worker
+}
+
+func (s *stage) newSeries(info pipeline.SeriesInfo) (_ pipeline.Series, err error) {
+	if s.workers[info.Worker] == nil {
+		w := &worker{stepper: newStepper(s.settings), stage: s}
+		w.warn = func(topic, message string) { w.out.Warn(topic, message) }
+		s.workers[info.Worker] = w
+	}
+	start := math.NaN()
+	if s.Start != "" {
+		if start, err = info.Clock.Parse(s.Start); err != nil {
+			return nil, err
+		}
+	}
+	return &series{state: s.newState(info.Seed, start, info.Spacing), worker: s.workers[info.Worker]}, nil
+}
+
+func (s *series) Row(row *pipeline.Row, out *pipeline.Output) error {
+	w := s.worker
+	w.out = out
+	if err := w.stage.given.Read(w.given, row); err != nil {
+		return err
+	}
+	for i, column := range w.stage.seen {
+		w.seen[i] = row.Float(column)
+	}
+	if err := w.step(&s.state, row.T()); err != nil {
+		return w.stage.locate(row, err)
+	}
+	w.fill(out.Pass(), &s.state)
+	return nil
+}
+
+func (s *series) End(out *pipeline.Output) error {
+	out.Total("loglik", s.loglik)
+	if s.skipped > 0 {
+		out.Total("invalid", float64(s.skipped))
+	}
+	return nil
+}
+
+// locate gives an error the column that it belongs to, if there is one.
+func (s *stage) locate(row *pipeline.Row, err error) error {
+	if e, ok := errors.AsType[*invalidError](err); ok {
+		return row.Errorf(s.seen[e.channel], `%w; set "invalid: missing" on stage %s to skip such values`, e, s.id)
+	}
+	if e, ok := errors.AsType[*channelError](err); ok {
+		return row.Errorf(s.seen[e.channel], "%w", e)
+	}
+	return err
+}

@@ -1,0 +1,176 @@
+package filter
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/poissonpipe/poissonpipe/internal/system"
+	"github.com/poissonpipe/poissonpipe/internal/vec"
+)
+
+// stepper is the predict-update loop, with scratch space that one goroutine's series share.
+type stepper struct {
+	*settings
+	evaluator system.Evaluator
+	update    update
+	perDegree float64 // 1 / (members − 1)
+
+	// The caller fills in the row: a value for each input and channel, NaN where it is missing.
+	given, seen []float64
+	// warn, if it is set, hears of what is odd about the row.
+	warn func(topic, message string)
+
+	readings          []reading
+	adjusted, scratch []float64
+	outputs           system.Ensemble
+	means, sds        []float64 // of each name
+	loglik            float64
+}
+
+func newStepper(s *settings) *stepper {
+	e := &stepper{
+		settings: s, evaluator: s.model.Evaluator(s.Members), perDegree: 1 / float64(s.Members-1),
+		given: make([]float64, len(s.inputs)), seen: make([]float64, len(s.channels)),
+		readings: make([]reading, 0, len(s.channels)),
+		adjusted: vec.Make(s.Members), scratch: vec.Make(s.Members),
+		outputs: system.NewEnsemble(len(s.names)-len(s.states), s.Members),
+		means:   make([]float64, len(s.names)), sds: make([]float64, len(s.names)),
+	}
+	e.update = s.newUpdate(e)
+	return e
+}
+
+// step takes a series through the row at time t.
+func (e *stepper) step(s *state, t float64) error {
+	if err := e.validate(s); err != nil {
+		return err
+	}
+	err := e.predict(s, t)
+	if err == nil {
+		err = e.correct(s)
+	}
+	if err == nil {
+		err = e.estimate(s)
+	}
+	if err != nil {
+		return e.blame(s, err)
+	}
+	s.rows++
+	s.loglik += e.loglik
+	return nil
+}
+
+// validate refuses, or blanks, the values that a channel cannot have.
+func (e *stepper) validate(s *state) error {
+	for i, y := range e.seen {
+		count := e.channels[i].Count
+		if math.IsNaN(y) || math.Abs(y) <= math.MaxFloat64 && (!count || y >= 0 && y == math.Floor(y)) {
+			continue
+		}
+		if e.Invalid != "missing" {
+			return &invalidError{i, y, count}
+		}
+		e.seen[i] = math.NaN()
+		s.skipped++
+	}
+	return nil
+}
+
+type invalidError struct {
+	channel int
+	value   float64
+	count   bool
+}
+
+func (e *invalidError) Error() string {
+	if e.count {
+		return fmt.Sprintf("%v is not a count", e.value)
+	}
+	return fmt.Sprintf("%v is not a finite reading", e.value)
+}
+
+// predict brings the ensemble to time t, and lists the row's readings.
+func (e *stepper) predict(s *state, t float64) error {
+	if s.rows == 0 {
+		if math.IsNaN(s.t) {
+			s.t = t - s.spacing
+		} else if t < s.t {
+			return fmt.Errorf(`its t is %v, before the filter's "start" at %v; move the start, or drop such rows with a derive stage's "where"`, t, s.t)
+		}
+		e.evaluator.Prior(s.x, s.t, s.spacing, e.given, &s.rng)
+	}
+	if err := e.evaluator.Advance(s.x, s.t, t, e.given, &s.rng); err != nil {
+		return err
+	}
+	gap := t - s.t
+	s.t = t
+	e.evaluator.At(t, gap, e.given)
+	e.readings = e.readings[:0]
+	for i, y := range e.seen {
+		r := reading{channel: i, value: y, stretch: 1}
+		if e.channels[i].Cumulative {
+			e.difference(s, &r)
+		}
+		if !math.IsNaN(r.value) {
+			e.readings = append(e.readings, r)
+		}
+	}
+	if gap > 1.5*s.spacing {
+		e.warnOfGap(gap, s.spacing)
+	}
+	return nil
+}
+
+// difference turns a running total into the count since the last one. The first has none
+// before it, and is missing; one that falls is taken to have started again from zero.
+func (e *stepper) difference(s *state, r *reading) {
+	c := &e.channels[r.channel]
+	last, since := &s.counters[2*r.channel], &s.counters[2*r.channel+1]
+	exposure := e.evaluator.Exposure(c.index)
+	*since += exposure
+	total := r.value
+	if math.IsNaN(total) || exposure == 0 && !math.IsNaN(*last) {
+		r.value = math.NaN() // whatever it adds is left for the next row
+		return
+	}
+	r.value, r.stretch = total-*last, *since/exposure
+	if total < *last {
+		r.value = total
+		if e.warn != nil {
+			e.warn("reset", fmt.Sprintf("the running total %s falls from %v to %v; each such fall is taken as a reset to zero", c.Name, *last, total))
+		}
+	}
+	*last, *since = total, 0
+}
+
+func (e *stepper) warnOfGap(gap, spacing float64) {
+	for _, r := range e.readings {
+		if c := &e.channels[r.channel]; e.warn != nil && c.Count && !c.HasExposure && !c.Cumulative {
+			e.warn("gap", fmt.Sprintf(`the gap before this row is %.6g, where rows are %.6g apart, and its count is taken to cover all of it; `+
+				`if rows are missing from the log, set "exposure: %.6g" on channel %s`, gap, spacing, spacing, c.Group))
+			return
+		}
+	}
+}
+
+// correct updates the ensemble with the row's readings.
+func (e *stepper) correct(s *state) (err error) {
+	e.loglik = 0
+	if len(e.readings) == 0 {
+		return nil
+	}
+	if e.Inflation != 1 {
+		for i := range e.states {
+			row := s.x.State(i)
+			mean, _, _ := vec.Center(e.scratch, row)
+			vec.Affine(row, e.scratch, e.Inflation, mean)
+		}
+		e.evaluator.Clamp(s.x)
+	}
+	e.loglik, err = e.update.apply(s, e.readings)
+	if err == nil && !(math.Abs(e.loglik) <= math.MaxFloat64) {
+		return errors.New("the readings are too far from all that the model expects for their probability to be computed; check their scale and the prior")
+	}
+	return err
+}

@@ -1,0 +1,2 @@
+// Package shape holds the stages that rearrange rows and columns.
+package shape

@@ -1,0 +1,25 @@
+// Package stages lists the built-in kinds of stage.
+package stages
+
+import (
+	"github.com/poissonpipe/poissonpipe/pipeline"
+	"github.com/poissonpipe/poissonpipe/stages/filter"
+	"github.com/poissonpipe/poissonpipe/stages/shape"
+	"github.com/poissonpipe/poissonpipe/stages/sink"
+	"github.com/poissonpipe/poissonpipe/stages/source"
+)
+
+// Builtin returns a new registry of the built-in stages, to which more may be added.
+func Builtin() *pipeline.Registry {
+	registry := new(pipeline.Registry)
+	err := registry.Add(
+		source.Read{}, source.Simulate{},
+		shape.Bin{},
+		filter.EKSPF{},
+		sink.Write{},
+	)
+	if err != nil {
+		panic(err) // two of the above share a kind
+	}
+	return registry
+}

@@ -162,7 +162,7 @@ func TestReadErrors(t *testing.T) {
 		{"ARROW1\x00\x00", source.Read{Path: "-", Format: "arrow"}, 0, "send Arrow's stream format"},
 		{"", source.Read{Path: "a.xyz"}, invalid, `set "format" to one of csv, arrow, parquet`},
 		{"year,n\n", source.Read{}, invalid, `set "time" to one of its columns: year, n`},
-		{"year,n\n", source.Read{Time: "yaer"}, invalid, `a.csv has no column "yaer"; did you mean "year"?`},
+		{"year,n\n", source.Read{Time: "yeer"}, invalid, `a.csv has no column "yeer"; did you mean "year"?`},
 		{"t,n,region\n", source.Read{Key: "regoin"}, invalid, `did you mean "region"?`},
 		{"t,n\n", source.Read{Key: "t"}, invalid, "both the time and the key"},
 		{"t,n\n1,2\n", source.Read{Unit: "day"}, invalid, `remove "unit"`},

@@ -94,3 +94,16 @@ func TestStampsAgreeWithStandardLibrary(t *testing.T) {
 		}
 	}
 }
+
+func TestFractionsAgreeWithStandardLibrary(t *testing.T) {
+	seeded.Check(t, func(t *rapid.T) {
+		for _, digits := range []float64{1, -25, rapid.Float64Range(-10, 10).Draw(t, "digits")} {
+			for power := -7; power <= 16; power++ {
+				x := digits * math.Pow10(power)
+				if want := "a" + strconv.FormatFloat(x, 'f', -1, 64); fractional(x) && string(appendFraction([]byte("a"), x)) != want {
+					t.Fatalf("got %s, want %s", appendFraction([]byte("a"), x), want)
+				}
+			}
+		}
+	})
+}

@@ -115,7 +115,8 @@ func (s *splitter) split() error {
 		for end := strings.IndexByte(line, s.separator); end >= 0; end = strings.IndexByte(line, s.separator) {
 			cells, line = append(cells, line[:end]), line[end+1:]
 		}
-		s.line, s.cells = s.lines, append(cells, line)
+		cells = append(cells, line)
+		s.line, s.cells = s.lines, cells
 		return nil
 	}
 	return errStarved

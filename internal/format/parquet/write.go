@@ -26,7 +26,7 @@ const (
 
 type writer struct {
 	*format.Chunks
-	file   *parquet.Writer
+	file   *parquet.GenericWriter[any]
 	values []parquet.Value
 	held   int // bytes of values in this row group
 }
@@ -43,6 +43,9 @@ func create(out io.Writer, schema pipeline.Schema) (format.Writer, error) {
 	root, notes := ordered{Group: parquet.Group{}}, map[string]format.ColumnNote{}
 	for _, field := range schema.Fields {
 		node, note := nodeOf(field)
+		if field.Type != pipeline.Float { // the digits of an estimate hardly compress
+			node = parquet.Compressed(node, &parquet.Snappy)
+		}
 		root.Group[field.Name] = parquet.Optional(node)
 		root.fields = append(root.fields, parquet.Group{field.Name: root.Group[field.Name]}.Fields()...)
 		if note.Grain != "" || note.Zone != "" || len(note.Meta) > 0 {
@@ -53,9 +56,8 @@ func create(out io.Writer, schema pipeline.Schema) (format.Writer, error) {
 	if err != nil {
 		return nil, err
 	}
-	w := &writer{file: parquet.NewWriter(out, parquet.NewSchema("schema", root),
+	w := &writer{file: parquet.NewGenericWriter[any](out, parquet.NewSchema("schema", root),
 		parquet.KeyValueMetadata(format.NoteKey, note),
-		parquet.Compression(&parquet.Snappy),
 		parquet.DataPageVersion(1),
 		parquet.DefaultEncoding(&parquet.Plain),
 		parquet.PageBufferSize(min(max(groupBytes/4/len(schema.Fields), 1<<10), 256<<10)),

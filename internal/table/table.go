@@ -3,6 +3,7 @@ package table
 
 import (
 	"context"
+	"strconv"
 
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
@@ -40,8 +41,17 @@ func (t Table) Len() (rows int) {
 	return rows
 }
 
-// Floats returns a column of numbers, or nil if there is none of that name.
-func (t Table) Floats(name string) []float64 { return collect(t, name, (*pipeline.Column).Float) }
+// Floats returns a column of numbers, which may have been passed on as text, or nil if there is none of that name.
+func (t Table) Floats(name string) []float64 {
+	return collect(t, name, func(c *pipeline.Column, row int) float64 {
+		if c.Type == pipeline.Text {
+			if x, err := strconv.ParseFloat(c.Text(row), 64); err == nil {
+				return x
+			}
+		}
+		return c.Float(row)
+	})
+}
 
 // Texts spells a column, or returns nil if there is none of that name.
 func (t Table) Texts(name string) []string { return collect(t, name, (*pipeline.Column).Text) }

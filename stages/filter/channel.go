@@ -78,7 +78,7 @@ func (e *stepper) look(o *outlook, deviations []float64, x system.Ensemble, r *r
 	mean, squares, least := vec.Center(deviations, values)
 	*o = outlook{mean: mean, variance: squares * e.perDegree, miss: r.value - mean}
 	if !(squares <= math.MaxFloat64) || c.Count && (least < 0 || mean == 0 && r.value > 0) {
-		return e.unusable(x, r, mean, squares, least)
+		return e.unusable(x, r, values, squares)
 	}
 	if c.Count && !c.HasSize {
 		return nil
@@ -122,8 +122,9 @@ func (e *stepper) spread(x system.Ensemble, r *reading) ([]float64, error) {
 }
 
 // unusable explains why what the members expect cannot be used.
-func (e *stepper) unusable(x system.Ensemble, r *reading, mean, squares, least float64) error {
+func (e *stepper) unusable(x system.Ensemble, r *reading, values []float64, squares float64) error {
 	c := &e.channels[r.channel]
+	least, _ := vec.Range(values)
 	if err := e.summarise(x, 0, len(e.states)); err != nil {
 		return err
 	}
@@ -134,9 +135,9 @@ func (e *stepper) unusable(x system.Ensemble, r *reading, mean, squares, least f
 	switch {
 	case !(exposure >= 0 && exposure <= math.MaxFloat64):
 		return r.errorf("its exposure is %v, but must be 0 or more; check the model", exposure)
-	case math.IsInf(mean, 0) || !math.IsNaN(mean) && !(squares <= math.MaxFloat64):
+	case !math.IsNaN(least) && !(squares <= math.MaxFloat64):
 		return r.errorf(`its %s overflows for some members; narrow the prior, or give the states a "min" and "max"`, what)
-	case math.IsNaN(mean):
+	case math.IsNaN(least):
 		return r.errorf(`its %s is not a number for some members; look for a log or root of a negative number, or 0/0, and give the states a "min" and "max"`, what)
 	case least < 0:
 		return r.errorf(`its rate is negative (%.4g) for some members; write it as exp(…) or softplus(…), or give the state a "min"`, least/exposure/r.stretch)

@@ -152,8 +152,10 @@ func (l *loader) step(n *config.Node) (Step, error) {
 // unreadStage holds the place of a stage whose options could not be read.
 type unreadStage struct{ about Description }
 
-func (s unreadStage) Describe() Description     { return s.about }
-func (unreadStage) Plan(*Planner) (Plan, error) { return nil, errReported }
+func (s unreadStage) Describe() Description { return s.about }
+
+// Plan stops the planning at its draft, with a mistake that explain drops.
+func (unreadStage) Plan(*Planner) (Plan, error) { return nil, &mistake.Error{} }
 
 // explain places the planner's mistakes in the file.
 func (l *loader) explain(err error) error {

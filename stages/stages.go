@@ -4,6 +4,7 @@ package stages
 import (
 	"github.com/poissonpipe/poissonpipe/pipeline"
 	"github.com/poissonpipe/poissonpipe/stages/filter"
+	"github.com/poissonpipe/poissonpipe/stages/poissonize"
 	"github.com/poissonpipe/poissonpipe/stages/shape"
 	"github.com/poissonpipe/poissonpipe/stages/sink"
 	"github.com/poissonpipe/poissonpipe/stages/source"
@@ -15,7 +16,8 @@ func Builtin() *pipeline.Registry {
 	err := registry.Add(
 		source.Read{}, source.Simulate{},
 		shape.Bin{},
-		filter.EKSPF{},
+		poissonize.Poissonize{},
+		filter.EKSPF{}, filter.PUESRF{},
 		sink.Write{},
 	)
 	if err != nil {

@@ -6,21 +6,29 @@ import (
 
 	"github.com/poissonpipe/poissonpipe/internal/system"
 	"github.com/poissonpipe/poissonpipe/internal/vec"
+	"github.com/poissonpipe/poissonpipe/internal/virtual"
 )
 
 // channel is one of the model's channels that the filter uses.
 type channel struct {
 	system.Channel
 	index int // among the model's
+
+	// A reading that is filtered through a virtual count has a scale. It is dispersed if
+	// its own noise counts too.
+	scale     virtual.Scale
+	dispersed bool
 }
 
-func (c *channel) counted() bool { return c.Count }
+// counted reports whether what the filter sees of the channel is a count.
+func (c *channel) counted() bool { return c.Count || c.virtual() }
 
 // reading is what one row shows of one channel.
 type reading struct {
 	channel int // among the filter's
 	value   float64
-	// stretch multiplies the expected count, for a running total whose last value is several rows back.
+	// stretch multiplies the expected count: of a running total whose last value is several rows
+	// back, or of a virtual count.
 	stretch float64
 }
 
@@ -42,7 +50,8 @@ type outlook struct {
 	variance float64 // among the members
 	// extra is the variance of the reading given the state, less for a count the Poisson variance.
 	extra float64
-	miss  float64 // the reading less mean
+	value float64 // the reading; an angle's is brought within half a turn of mean
+	miss  float64 // value less mean
 }
 
 // expected returns what each member expects of a reading. It is valid until the next call.
@@ -50,16 +59,22 @@ func (e *stepper) expected(x system.Ensemble, r *reading) []float64 {
 	c := &e.channels[r.channel]
 	values := e.evaluator.Expected(c.index, x)
 	switch {
+	case c.virtual():
+		values = e.expectVirtual(values, r)
 	case c.Angle:
-		// Angles are unwrapped to lie round one member, and then round their mean.
-		e.unwrap(values, values[0])
-		values = e.adjusted
-		e.unwrap(values, vec.Sum(values)/float64(len(values)))
+		values = e.gatherAngles(values)
 	case r.stretch != 1:
 		vec.Affine(e.adjusted, values, r.stretch, 0)
 		values = e.adjusted
 	}
 	return values
+}
+
+// gatherAngles unwraps angles to lie round one member, and then round their mean.
+func (e *stepper) gatherAngles(angles []float64) []float64 {
+	e.unwrap(angles, angles[0])
+	e.unwrap(e.adjusted, vec.Sum(e.adjusted)/float64(len(angles)))
+	return e.adjusted
 }
 
 // unwrap sets e.adjusted to angles, each moved by whole turns to within half a turn of centre.
@@ -76,7 +91,7 @@ func (e *stepper) look(o *outlook, deviations []float64, x system.Ensemble, r *r
 	c := &e.channels[r.channel]
 	values := e.expected(x, r)
 	mean, squares, least := vec.Center(deviations, values)
-	*o = outlook{mean: mean, variance: squares * e.perDegree, miss: r.value - mean}
+	*o = outlook{mean: mean, variance: squares * e.perDegree, value: r.value, miss: r.value - mean}
 	if !(squares <= math.MaxFloat64) || c.Count && (least < 0 || mean == 0 && r.value > 0) {
 		return e.unusable(x, r, values, squares)
 	}
@@ -87,16 +102,24 @@ func (e *stepper) look(o *outlook, deviations []float64, x system.Ensemble, r *r
 	switch {
 	case err != nil:
 		return err
+	case c.virtual() && !c.dispersed:
 	case !c.Count:
-		o.extra = vec.Dot(spread, spread) / float64(len(spread))
+		o.extra = vec.Dot(spread, spread) / float64(len(spread)) * r.stretch * r.stretch
 	case len(spread) == 1:
 		o.extra = (mean*mean + squares/float64(len(values))) / spread[0]
 	default:
 		vec.Div(e.scratch, values, spread)
 		o.extra = vec.Dot(e.scratch, values) / float64(len(values))
 	}
-	if c.Angle {
+	switch {
+	case c.virtual() && mean+o.extra == 0 && r.value > 0:
+		return r.errorf(`a count of %v where every member expects none; check the gain and offset, or widen the prior`, r.value)
+	case c.circular() && r.stretch > 0:
+		o.value = max(0, math.Round(mean+math.Remainder(o.miss, 2*math.Pi*r.stretch)))
+		o.miss = o.value - mean
+	case c.Angle && !c.virtual():
 		o.miss = math.Remainder(o.miss, 2*math.Pi)
+		o.value = mean + o.miss
 	}
 	if !(o.extra <= math.MaxFloat64) {
 		return r.errorf("the variance of its noise is not a finite number; check the channel's sd or size")

@@ -63,7 +63,7 @@ func (u *paperUpdate) apply(s *state, readings []reading) (float64, error) {
 		}
 		for j, d := range u.terms[i+1] {
 			mean := max(o.mean+d, 1e-300)
-			u.logp[j] += predictive.LogCount(r.value, mean, o.extra)
+			u.logp[j] += predictive.LogCount(o.value, mean, o.extra)
 		}
 	}
 	if worst.ratio > stable {

@@ -49,13 +49,11 @@ func (u *sqrtUpdate) apply(s *state, readings []reading) (loglik float64, err er
 				h = noise / pull
 			}
 			if o.variance > 0 {
-				noise /= h
-				total := o.variance + noise
-				vec.Regress(s.x.Data, s.x.Stride, u.deviations, u.perDegree/total, o.miss, -1/(1+math.Sqrt(noise/total)))
+				u.move(s, &o, u.deviations, noise/h)
 				u.evaluator.Clamp(s.x)
 			}
 			if step == 1 {
-				loglik += o.logProbability(r, counted)
+				loglik += o.logProbability(counted)
 			}
 			if o.variance == 0 {
 				break
@@ -66,13 +64,19 @@ func (u *sqrtUpdate) apply(s *state, readings []reading) (loglik float64, err er
 	return loglik, nil
 }
 
+// move is the square-root step for one reading whose own variance is noise.
+func (e *stepper) move(s *state, o *outlook, deviations []float64, noise float64) {
+	total := o.variance + noise
+	vec.Regress(s.x.Data, s.x.Stride, deviations, e.perDegree/total, o.miss, -1/(1+math.Sqrt(noise/total)))
+}
+
 // logProbability takes a count to be negative binomial, and a reading normal, with the outlook's moments.
-func (o *outlook) logProbability(r *reading, counted bool) float64 {
+func (o *outlook) logProbability(counted bool) float64 {
 	excess := o.variance + o.extra
 	switch {
 	case counted && o.mean > 0:
-		return predictive.LogCount(r.value, o.mean, excess)
-	case counted && r.value == 0:
+		return predictive.LogCount(o.value, o.mean, excess)
+	case counted && o.value == 0:
 		return 0
 	}
 	return predictive.LogNormal(o.miss, excess)

@@ -14,7 +14,7 @@ import (
 
 // kind is one of the filters' options.
 type kind interface {
-	settings(m *system.Model) (*settings, error)
+	settings(m *system.Model, input pipeline.Schema) (*settings, error)
 }
 
 // stage is a filter bound to the columns of a stream.
@@ -39,7 +39,7 @@ func plan(p *pipeline.Planner, name string, filter kind) (pipeline.Plan, error) 
 		return nil, err
 	}
 	s := &stage{id: p.ID(), workers: make([]*worker, p.Workers())}
-	if s.settings, err = filter.settings((*system.Model)(m)); err != nil {
+	if s.settings, err = filter.settings((*system.Model)(m), p.Input()); err != nil {
 		return nil, err
 	}
 	if err := s.bind(p); err != nil {
@@ -60,7 +60,7 @@ func (s *stage) bind(p *pipeline.Planner) (err error) {
 	mistakes := []error{err}
 	lacking := map[string]bool{} // one mistake is enough for a vector of channels
 	for _, c := range s.channels {
-		column, err := p.Number(c.Name)
+		column, err := p.Number(c.column())
 		if err != nil && !lacking[c.Group] {
 			lacking[c.Group] = true
 			mistakes = append(mistakes, &mistake.Error{Path: []string{"models", s.Model, "observe", c.Group}, InName: true, Message: err.Error()})

@@ -64,7 +64,7 @@ func (e *stepper) step(s *state, t float64) error {
 // validate refuses, or blanks, the values that a channel cannot have.
 func (e *stepper) validate(s *state) error {
 	for i, y := range e.seen {
-		count := e.channels[i].Count
+		count := e.channels[i].counted()
 		if math.IsNaN(y) || math.Abs(y) <= math.MaxFloat64 && (!count || y >= 0 && y == math.Floor(y)) {
 			continue
 		}
@@ -109,8 +109,11 @@ func (e *stepper) predict(s *state, t float64) error {
 	e.readings = e.readings[:0]
 	for i, y := range e.seen {
 		r := reading{channel: i, value: y, stretch: 1}
-		if e.channels[i].Cumulative {
+		switch c := &e.channels[i]; {
+		case c.Cumulative:
 			e.difference(s, &r)
+		case c.virtual():
+			r.stretch = c.virtualStretch(s, gap)
 		}
 		if !math.IsNaN(r.value) {
 			e.readings = append(e.readings, r)

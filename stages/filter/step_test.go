@@ -10,6 +10,7 @@ import (
 	"github.com/poissonpipe/poissonpipe/internal/seeded"
 	"github.com/poissonpipe/poissonpipe/internal/system"
 	"github.com/poissonpipe/poissonpipe/model"
+	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
 func TestAStepAllocatesNothingAndSurvivesSaving(t *testing.T) {
@@ -22,7 +23,7 @@ outputs: {rate: "exp(x[1])"}`)
 	}
 	for _, update := range []string{"sqrt", "paper"} {
 		options := Options{Members: 50, Inflation: 1.01, Quantiles: []float64{0.3}}
-		settings, err := EKSPF{Options: options, Update: update}.settings((*system.Model)(m))
+		settings, err := EKSPF{Options: options, Update: update}.settings((*system.Model)(m), pipeline.Schema{})
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -92,3 +92,30 @@ func TestLorenz96ThroughCounts(t *testing.T) {
 func TestVanDrivers(t *testing.T) {
 	stagetest.Near(t, "the law's effect", last(stagetest.Run(t, shared(t, "van_drivers")).Floats("effect_mean")), -0.278, 0.06)
 }
+
+func TestTracking(t *testing.T) {
+	got := stagetest.Run(t, shared(t, "tracking"))
+	squares, covered := make([]float64, 10), make([]float64, 10)
+	times, trials := got.Floats("t"), got.Floats("trial")
+	for _, axis := range []string{"x", "y"} {
+		means, sds := got.Floats(axis+"_mean"), got.Floats(axis+"_sd")
+		for i, truth := range got.Floats(axis) {
+			if miss, trial := math.Abs(means[i]-truth), int(trials[i])-1; times[i] > 10 {
+				squares[trial] += miss * miss / 900
+				if miss < 1.96*sds[i] {
+					covered[trial] += 1.0 / 1800
+				}
+			}
+		}
+	}
+	slices.Sort(squares)
+	// Trials' errors have an sd near 0.2 m, so two medians of ten differ with a standard error of 0.11 m.
+	stagetest.Near(t, "the median RMSE", (math.Sqrt(squares[4])+math.Sqrt(squares[5]))/2, 3.8, 0.33)
+	stagetest.Near(t, "the coverage", stat.Mean(covered, nil), 0.96, 0.03)
+}
+
+func TestNile(t *testing.T) {
+	got := stagetest.Run(t, shared(t, "nile"))
+	stagetest.Near(t, "the log-likelihood", got.Total("loglik"), -641.586, 0.4)
+	stagetest.Near(t, "the last level", last(got.Floats("level_mean")), 798.37, 3)
+}

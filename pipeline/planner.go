@@ -65,7 +65,10 @@ func (p *Planner) Inputs() []Schema {
 	return schemas
 }
 
-// Input describes the first of them.
+// InputID returns the id of the stage that an input comes from.
+func (p *Planner) InputID(input int) string { return p.inputs[input].step.ID }
+
+// Input describes the first input.
 func (p *Planner) Input() Schema {
 	if len(p.inputs) == 0 {
 		return Schema{}

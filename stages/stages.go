@@ -18,7 +18,7 @@ func Builtin() *pipeline.Registry {
 		shape.Bin{},
 		poissonize.Poissonize{},
 		filter.EKSPF{}, filter.PUESRF{},
-		sink.Write{},
+		sink.Write{}, sink.Plot{},
 	)
 	if err != nil {
 		panic(err) // two of the above share a kind

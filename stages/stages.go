@@ -3,6 +3,7 @@ package stages
 
 import (
 	"github.com/poissonpipe/poissonpipe/pipeline"
+	"github.com/poissonpipe/poissonpipe/stages/control"
 	"github.com/poissonpipe/poissonpipe/stages/filter"
 	"github.com/poissonpipe/poissonpipe/stages/poissonize"
 	"github.com/poissonpipe/poissonpipe/stages/shape"
@@ -15,9 +16,10 @@ func Builtin() *pipeline.Registry {
 	registry := new(pipeline.Registry)
 	err := registry.Add(
 		source.Read{}, source.Simulate{},
-		shape.Bin{},
+		shape.Bin{}, shape.Derive{}, shape.Score{},
 		poissonize.Poissonize{},
 		filter.EKSPF{}, filter.PUESRF{},
+		control.Control{},
 		sink.Write{}, sink.Plot{},
 	)
 	if err != nil {

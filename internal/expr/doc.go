@@ -15,7 +15,8 @@
 //
 // So -x^2 is -(x^2), 2^3^2 is 2^(3^2), and not a < b is not (a < b). A name is letters,
 // digits and underscores, and does not start with a digit. A string stands between single
-// or double quotes, in which a backslash escapes the next character.
+// or double quotes, in which a backslash escapes the next character. In a formula over a
+// row, a column may also be compared with a string by == or !=.
 //
 // # Passes
 //

@@ -28,12 +28,19 @@ func Constant(src string) (float64, error) {
 // Formula is an expression over the columns of one row. It is safe for concurrent use.
 type Formula struct {
 	program *Program
-	uses    []int
+	uses    []string
 }
 
-// NewFormula compiles src, which may name any of the columns.
-func NewFormula(src string, columns []string) (*Formula, error) {
-	scope := &rowScope{graph: NewGraph(), noun: "column", columns: columns}
+// Term is a value that a formula reads: a column's number, or if Match is set, whether its text is Text.
+type Term struct {
+	Column string
+	Match  bool
+	Text   string
+}
+
+// NewFormula compiles src, which may name any column that has accepts. The columns are for suggestions.
+func NewFormula(src string, columns []string, has func(column string) bool) (*Formula, error) {
+	scope := &rowScope{graph: NewGraph(), noun: "column", columns: columns, has: has}
 	v, err := scope.lower(src)
 	if err != nil {
 		return nil, err
@@ -45,10 +52,16 @@ func NewFormula(src string, columns []string) (*Formula, error) {
 	return &Formula{program: program, uses: scope.uses}, nil
 }
 
-// Uses lists the columns that the formula reads, by their positions among those it was given.
-func (f *Formula) Uses() []int { return slices.Clone(f.uses) }
+// Uses lists what the formula reads.
+func (f *Formula) Uses() []Term {
+	terms := make([]Term, len(f.uses))
+	for i, name := range f.uses {
+		terms[i].Column, terms[i].Text, terms[i].Match = strings.Cut(name, matchMark)
+	}
+	return terms
+}
 
-// Func returns the formula as a function, for one goroutine, of the values of the columns
+// Func returns the formula as a function, for one goroutine, of the values of the terms
 // in [Formula.Uses], in that order. NaN is a missing value, and makes the result missing
 // unless where, and or or has no need of it.
 func (f *Formula) Func() func(values []float64) float64 {
@@ -65,11 +78,12 @@ type rowScope struct {
 	graph   *Graph
 	noun    string
 	columns []string
-	uses    []int
+	has     func(column string) bool // nil if there are no columns
+	uses    []string
 }
 
 func (s *rowScope) lower(src string) (Value, error) {
-	tree, err := Parse(src)
+	tree, err := parse(src, s.has != nil)
 	if err == nil {
 		err = tree.Check(s, Place{NoDraws: "which only a model may do"})
 	}
@@ -80,7 +94,8 @@ func (s *rowScope) lower(src string) (Value, error) {
 }
 
 func (s *rowScope) Shape(name string, column bool) ([]int, error) {
-	if slices.Contains(s.columns, name) {
+	name, _, _ = strings.Cut(name, matchMark)
+	if s.has != nil && s.has(name) {
 		return nil, nil
 	}
 	if len(s.columns) == 0 {
@@ -93,11 +108,10 @@ func (s *rowScope) Shape(name string, column bool) ([]int, error) {
 }
 
 func (s *rowScope) Element(name string, _ int) (Value, error) {
-	column := slices.Index(s.columns, name)
-	if !slices.Contains(s.uses, column) {
-		s.uses = append(s.uses, column)
+	if !slices.Contains(s.uses, name) {
+		s.uses = append(s.uses, name)
 	}
-	return s.graph.Arg(slices.Index(s.uses, column)), nil
+	return s.graph.Arg(slices.Index(s.uses, name)), nil
 }
 
 // Spell returns the way that an expression reads a column: by its name, or through col.

@@ -36,11 +36,13 @@ func (t *Tree) start() int {
 }
 
 // Parse returns the tree of src, or a [*mistake.Error] with the offset at fault.
-func Parse(src string) (*Tree, error) {
+func Parse(src string) (*Tree, error) { return parse(src, false) }
+
+func parse(src string, matches bool) (*Tree, error) {
 	if len(src) > MaxText {
 		return nil, errorAt(0, "the expression is longer than %d bytes; put its numbers in params and use sum", MaxText)
 	}
-	p := parser{src: src}
+	p := parser{src: src, matches: matches}
 	if p.advance(); p.token.kind == tokenEnd {
 		p.fail(0, "the expression is empty")
 	}
@@ -57,6 +59,7 @@ func Parse(src string) (*Tree, error) {
 // parser keeps its first error, and sees only the end of the text from then on.
 type parser struct {
 	src         string
+	matches     bool // a column may be compared with a string
 	token, last token
 	depth       int
 	err         error
@@ -141,13 +144,26 @@ func (p *parser) not() *Tree {
 	comparisons := []string{"<", "<=", ">", ">=", "==", "!="}
 	tree := p.sum()
 	if p.at(comparisons...) {
-		tree = operator(p.advance(), tree, p.sum())
+		tree = p.comparison(tree, p.advance())
 	}
 	if p.at(comparisons...) {
 		return p.fail(p.token.pos, `comparisons do not chain; write "a < b and b < c"`)
 	}
 	return tree
 }
+
+// comparison parses a right-hand side. A column's match with a string becomes a column of
+// its own, 1 or 0, whose name joins the two with matchMark.
+func (p *parser) comparison(left *Tree, op token) *Tree {
+	column := left.kind == treeColumn || left.kind == treeName && len(left.args) == 0
+	if !p.matches || !column || p.token.kind != tokenString || op.text != "==" && op.text != "!=" {
+		return operator(op, left, p.sum())
+	}
+	match := &Tree{kind: treeColumn, name: left.name + matchMark + p.advance().text, pos: left.pos, end: left.end}
+	return operator(op, match, &Tree{kind: treeNumber, number: 1, pos: p.last.pos, end: p.last.end})
+}
+
+const matchMark = "\x00"
 
 func (p *parser) signed() *Tree {
 	if p.at("+", "-") {

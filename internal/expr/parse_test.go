@@ -96,23 +96,23 @@ func TestFormula(t *testing.T) {
 		{`a or col("Berri 1")`, missing, 0, missing},
 		{`a or col("Berri 1")`, missing, 1, 1},
 	} {
-		f, err := NewFormula(c.src, columns)
+		f, err := formulaOf(c.src, columns)
 		if err != nil {
 			t.Fatal(err)
 		}
 		var values []float64
-		for _, column := range f.Uses() {
+		for _, column := range usesOf(f, columns) {
 			values = append(values, []float64{1: c.a, 2: c.b}[column])
 		}
 		eval := f.Func()
-		if got := eval(values); got != c.want && (!math.IsNaN(got) || !math.IsNaN(c.want)) || slices.Contains(f.Uses(), 0) {
+		if got := eval(values); got != c.want && (!math.IsNaN(got) || !math.IsNaN(c.want)) || slices.Contains(usesOf(f, columns), 0) {
 			t.Errorf("%s at %v = %v using %v; want %v", c.src, values, got, f.Uses(), c.want)
 		}
 		if n := testing.AllocsPerRun(2, func() { eval(values) }); n > 0 {
 			t.Errorf("%s allocates %v times", c.src, n)
 		}
 	}
-	if _, err := NewFormula("Berri1", columns); err == nil || !strings.Contains(err.Error(), `did you mean col("Berri 1")?`) {
+	if _, err := formulaOf("Berri1", columns); err == nil || !strings.Contains(err.Error(), `did you mean col("Berri 1")?`) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -134,7 +134,7 @@ func FuzzFormula(f *testing.F) {
 	}
 	columns := []string{"a", "b", "c d"}
 	f.Fuzz(func(t *testing.T, src string) {
-		formula, err := NewFormula(src, columns)
+		formula, err := formulaOf(src, columns)
 		for _, e := range mistake.List(err) {
 			if e.Offset < 0 || e.Offset > len(src) || e.Message == "" {
 				t.Fatalf("%q: %+v", src, e)
@@ -147,7 +147,7 @@ func FuzzFormula(f *testing.F) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		again, err := NewFormula("("+renamed+")", []string{"a", "b", `c "d"`})
+		again, err := formulaOf("("+renamed+")", []string{"a", "b", `c "d"`})
 		if err != nil {
 			t.Skip("the brackets went past a limit")
 		}
@@ -156,4 +156,15 @@ func FuzzFormula(f *testing.F) {
 			t.Fatalf("%q is %v, but %q is %v", src, a, renamed, b)
 		}
 	})
+}
+
+func formulaOf(src string, columns []string) (*Formula, error) {
+	return NewFormula(src, columns, func(name string) bool { return slices.Contains(columns, name) })
+}
+
+func usesOf(f *Formula, columns []string) (uses []int) {
+	for _, term := range f.Uses() {
+		uses = append(uses, slices.Index(columns, term.Column))
+	}
+	return uses
 }

@@ -81,6 +81,9 @@ func (s Simulate) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 
 // begin plans the rows that the simulation runs over.
 func (s Simulate) begin(p *pipeline.Planner, inputs []string) error {
+	if len(p.Inputs()) > 0 && s.Trials > 0 {
+		return plant.Repeat(p, s.Trials)
+	}
 	if len(p.Inputs()) > 0 {
 		return nil
 	}

@@ -46,3 +46,12 @@ func TestSimulateMistakes(t *testing.T) {
 	stagetest.Fails(t, stagetest.Chain(model, source.Simulate{Model: "m", Step: 1, End: 1, Initial: map[string][]float64{"y": {1}}}), `unknown state "y"`)
 	stagetest.Fails(t, stagetest.Chain("states: {x: {prior: 9, next: x^99}}", source.Simulate{Model: "m", Step: 1, End: 5}), "state x overflows")
 }
+
+func TestSimulateRepeatsGivenRowsForEachTrial(t *testing.T) {
+	const model = "inputs: [push]\nstates: {x: {prior: 0, next: x + push}}"
+	rows := stagetest.Rows(stagetest.Counting(2), pipeline.Floats("push", 3, 4))
+	r, err := stagetest.Try(stagetest.Chain(model, rows, source.Simulate{Model: "m", Trials: 2}), pipeline.Options{BatchRows: 3})
+	if want := "t,push,trial,x\n1,3,1,3\n1,3,2,3\n2,4,1,7\n2,4,2,7\n"; err != nil || r.CSV() != want {
+		t.Errorf("got %q, %v; want %q", r.CSV(), err, want)
+	}
+}

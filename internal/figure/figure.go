@@ -83,7 +83,7 @@ func (f *Figure) Write(w io.Writer, extension string) error {
 	case ".pdf":
 		page = newPDF(width, height)
 	default:
-		page = vgsvg.New(width, height)
+		page = svg{vgsvg.New(width, height)}
 	}
 	c := draw.New(page)
 	c.SetColor(color.White)
@@ -116,6 +116,9 @@ func (f *Figure) drawPanels(c draw.Canvas) {
 				across.include(p.X)
 			}
 		}
+	}
+	if across.low > 0 && across.low < across.high/50 {
+		across.low = 0 // rows that begin one step after 0 still get its tick
 	}
 	plots := make([][]*plot.Plot, len(f.Panels))
 	for i, panel := range f.Panels {

@@ -106,3 +106,9 @@ func TestTicks(t *testing.T) {
 		}
 	}
 }
+
+func TestSVGFallsBackOnOtherFonts(t *testing.T) {
+	if !bytes.Contains(written(t, of(thin.Point{}), ".svg"), []byte(",sans-serif;")) {
+		t.Error("no generic font is named")
+	}
+}

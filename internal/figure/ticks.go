@@ -54,7 +54,7 @@ func logTicks(low, high float64) []plot.Tick {
 	for exponent := int(math.Floor(math.Log10(low))); math.Pow10(exponent) <= high; exponent++ {
 		for digit := 1; digit < 10 && (digit == 1 || every == 1); digit++ {
 			tick := plot.Tick{Value: float64(digit) * math.Pow10(exponent)}
-			if digit == 1 && exponent%every == 0 || decades < 2.5 && (digit == 2 || digit == 5) {
+			if digit == 1 && exponent%every == 0 || decades < 3 && (digit == 2 || digit == 5) {
 				tick.Label = strconv.FormatFloat(tick.Value, 'g', 6, 64)
 			}
 			if low <= tick.Value && tick.Value <= high {

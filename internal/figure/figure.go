@@ -15,7 +15,6 @@ import (
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgimg"
 	"gonum.org/v1/plot/vg/vgsvg"
 
 	"github.com/poissonpipe/poissonpipe/internal/thin"
@@ -79,7 +78,7 @@ func (f *Figure) Write(w io.Writer, extension string) error {
 	var page vg.CanvasWriterTo
 	switch extension {
 	case ".png":
-		page = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(width, height), vgimg.UseDPI(144))}
+		page = newRaster(width, height)
 	case ".pdf":
 		page = newPDF(width, height)
 	default:

@@ -1,5 +1,5 @@
 # Figure 5: the same sensor and trackers, with a target that goes once round a circle.
-# Expect a position error near 3.5 m, where one reading alone is about 14 m out.
+# Expect a position error near 4.7 m, where one reading alone is about 15 m out.
 models:
   target:
     params: {radius: 100, centre: 150, period: 100}
@@ -37,3 +37,5 @@ stages:
     equal: true
     path: out/fig05.png
     title: 5. Tracking a circle
+  - {use: write, from: ekspf, path: out/circle_ekspf.csv}
+  - {use: write, from: puesrf, path: out/circle_puesrf.csv}

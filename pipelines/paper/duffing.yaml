@@ -36,4 +36,5 @@ stages:
   - {<<: *motion, y: v, y_label: velocity (m/s), path: out/fig15.png, title: 15. Velocity with and without control}
   - {use: plot, from: controlled, y: [external, u], x_label: time (s), y_label: force (N),
      path: out/fig16.png, title: 16. The external force and the control force u}
-  - {use: write, from: controlled, path: out/duffing.csv}
+  - {use: write, from: uncontrolled, path: out/duffing_uncontrolled.csv}
+  - {use: write, from: controlled, path: out/duffing_controlled.csv}

@@ -34,7 +34,9 @@ stages:
     gain: {bearing: 1e5, range: 1e4}
     offset: {bearing: pi}
   - {use: ekspf, id: ekspf_known, from: poissonize, model: known}
+  - {use: score, id: ekspf_known_score}
   - {use: puesrf, id: puesrf_known, from: simulate, model: known}
+  - {use: score, id: puesrf_known_score}
   - {use: ekspf, from: poissonize, model: faraway}
   - {use: score, id: ekspf_score}
   - {use: puesrf, from: simulate, model: faraway}
@@ -64,5 +66,7 @@ stages:
     path: out/fig03.png
     title: 3. Error in x from a faraway start
   - {<<: *error, y: y_rmse, path: out/fig04.png, title: 4. Error in y from a faraway start}
+  - {use: write, from: ekspf_known_score, path: out/tracking_ekspf_known.csv}
+  - {use: write, from: puesrf_known_score, path: out/tracking_puesrf_known.csv}
   - {use: write, from: ekspf_score, path: out/tracking_ekspf.csv}
   - {use: write, from: puesrf_score, path: out/tracking_puesrf.csv}

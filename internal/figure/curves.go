@@ -65,7 +65,7 @@ func (cs curves) Plot(c draw.Canvas, p *plot.Plot) {
 		for i := range curve.Upper {
 			lower, upper := place(curve.Lower[i]), place(curve.Upper[i])
 			slices.Reverse(lower)
-			if outline := append(upper, lower...); len(outline) == 2 {
+			if outline := slices.Concat(upper, lower); len(outline) == 2 {
 				c.StrokeLines(draw.LineStyle{Color: curve.bandColour(), Width: 3}, c.ClipLinesY(outline)...)
 			} else {
 				c.FillPolygon(curve.bandColour(), c.ClipPolygonY(outline))

@@ -53,6 +53,10 @@ func newGraph(ctx context.Context, p *Pipeline, options Options) *graph {
 	return &graph{ctx: ctx, pipeline: p, options: options, models: map[string]*model.Model{}}
 }
 
+func (g *graph) step(id string) *step {
+	return g.steps[slices.IndexFunc(g.steps, func(s *step) bool { return s.ID == id })]
+}
+
 func (g *graph) release() {
 	for _, s := range g.steps {
 		if closer, ok := s.kept.(io.Closer); ok {
@@ -120,8 +124,7 @@ func (g *graph) planStep(s *step) (err error) {
 	defer catch(&err)
 	p := &Planner{graph: g, step: s}
 	for _, id := range s.From {
-		from := g.steps[slices.IndexFunc(g.steps, func(s *step) bool { return s.ID == id })]
-		p.inputs, p.uses = append(p.inputs, from.output), append(p.uses, map[string]Use{})
+		p.inputs, p.uses = append(p.inputs, g.step(id).output), append(p.uses, map[string]Use{})
 	}
 	stage, err := copyOf(s.Stage)
 	if err != nil {

@@ -1,7 +1,6 @@
 package pipeline
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"math"
@@ -12,24 +11,22 @@ import (
 
 // Link ties a running [Source] or [Stream] to the rest of the pipeline. Only one goroutine may use it.
 type Link struct {
-	run     *run
-	node    *node
-	outputs []chan message
-	clock   Clock
-	done    float64 // see message.done
+	run             *run
+	node            *node
+	inputs, outputs []*queue
+	clock           Clock
+	taken, done     float64 // the [message.done] of the latest rows in, and of the next out
+	busy, finished  bool
 
 	rows    atomic.Int64
 	reached atomic.Uint64 // the bits of done, for the progress report
-}
 
-// message is what moves between nodes: rows, or the end of them.
-type message struct {
-	batch *Batch
-	done  float64 // the part of the source that these rows complete, or -1
-	// err ends a stream that failed. It travels behind the good rows, so that a stage further
-	// on can find a fault in an earlier row, and be the one to report.
-	err error
-	end bool
+	// These serve checkpoints.
+	save         func(put func(record []byte)) error
+	records      [][]byte // what save put in the checkpoint that the run carries on from
+	mark, marked []byte   // where a source will be after the next Emit, and was after the last
+	skip         int64    // rows that a source will give again
+	replaying    bool     // a sink is being given rows again
 }
 
 // BatchRows is the most rows that should go in a batch.
@@ -38,10 +35,28 @@ func (l *Link) BatchRows() int { return l.run.options.BatchRows }
 // Progress says what part of a source's input, from 0 to 1, will be done after the next Emit.
 func (l *Link) Progress(done float64) { l.done = min(max(done, 0), 1) }
 
-// Warn tells the user of something odd.
+// Mark says where a source will be after the next Emit, in bytes of its own that it must not change
+// later. When a run carries on from a checkpoint, a source that marks must start from
+// [Link.Marked]. Any other starts again, and the rows that it has given before are skipped.
+func (l *Link) Mark(position []byte) { l.mark = position }
+
+// Marked returns the mark of the latest rows that were emitted, or nothing.
+func (l *Link) Marked() []byte { return l.marked }
+
+// restored hands over the node's records, once.
+func (l *Link) restored() (records [][]byte) {
+	records, l.records = l.records, nil
+	return records
+}
+
+// Warn tells the user of something odd, unless the stage has said just that before.
 func (l *Link) Warn(message string) {
-	l.node.step.tally.change(func(s *StageSummary) { s.Warnings = append(s.Warnings, message) })
-	l.run.options.Logger.Warn().Str("stage", l.node.step.ID).Msg(message)
+	l.node.step.tally.change(func(s *StageSummary) {
+		if !slices.Contains(s.Warnings, message) {
+			s.Warnings = append(s.Warnings, message)
+			l.run.options.Logger.Warn().Str("stage", l.node.step.ID).Msg(message)
+		}
+	})
 }
 
 // Wrote adds a file to the summary.
@@ -51,17 +66,31 @@ func (l *Link) Wrote(path string) {
 
 // Total adds to one of the stage's [StageSummary.Totals].
 func (l *Link) Total(name string, amount float64) {
-	l.node.step.tally.change(func(s *StageSummary) {
-		if s.Totals == nil {
-			s.Totals = map[string]float64{}
-		}
-		s.Totals[name] += amount
-	})
+	if l.skip == 0 && !l.replaying {
+		l.node.step.tally.change(func(s *StageSummary) { s.add(name, amount) })
+	}
+}
+
+func (s *StageSummary) add(name string, amount float64) {
+	if s.Totals == nil {
+		s.Totals = map[string]float64{}
+	}
+	s.Totals[name] += amount
 }
 
 // Emit sends rows on, and waits while later stages are busy. The batch must have the columns
 // of the plan's schema, and a time in every row. After an error the stage should return it.
 func (l *Link) Emit(b *Batch) error {
+	if len(l.inputs) == 0 {
+		if skipped := min(l.skip, int64(b.rows)); skipped > 0 {
+			l.skip, b = l.skip-skipped, b.Slice(int(skipped), b.rows)
+		}
+		defer l.rest()
+		if err := l.begin(); err != nil {
+			return err
+		}
+		l.marked = l.mark
+	}
 	if b.rows == 0 {
 		return nil
 	}
@@ -125,16 +154,6 @@ func (l *Link) emit(b *Batch) error {
 func (l *Link) count(rows int) {
 	l.rows.Add(int64(rows))
 	l.reached.Store(math.Float64bits(l.done))
-}
-
-func (l *Link) send(m message) error {
-	for _, output := range l.outputs {
-		select {
-		case output <- m:
-		case <-l.run.ctx.Done():
-		}
-	}
-	return context.Cause(l.run.ctx)
 }
 
 // tally is a step's part of the summary, which the progress report reads while the step runs.

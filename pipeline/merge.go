@@ -9,18 +9,13 @@ import (
 // merger puts the workers' results back in the order of their causes, and sends them on.
 type merger struct {
 	*seriesNode
-	warned map[string]bool // by topic
-	picks  []pick
+	picks []pick
 }
 
 // pick is one row of a result.
 type pick struct {
 	from *result
 	row  int
-}
-
-func newMerger(n *seriesNode) *merger {
-	return &merger{seriesNode: n, warned: map[string]bool{}}
 }
 
 func (m *merger) serve(jobs <-chan *job) (err error) {
@@ -30,6 +25,7 @@ func (m *merger) serve(jobs <-chan *job) (err error) {
 		if err := m.merge(j); err != nil {
 			return err
 		}
+		m.link.run.change(func() { m.link.run.busy-- })
 	}
 	return nil
 }

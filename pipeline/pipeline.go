@@ -43,6 +43,9 @@ type Options struct {
 	Workers int
 	// BatchRows is the most rows that a source puts in a batch; by default 4096.
 	BatchRows int
+	// Checkpoint names a folder in which the run saves its state every few seconds. A run that
+	// finds a state there carries on from it, and one that succeeds deletes it.
+	Checkpoint string
 	// Logger gets warnings as they arise. Without one, they are only in the summary.
 	Logger *zerolog.Logger
 	// Progress is called ten times a second, from one goroutine.
@@ -73,6 +76,8 @@ func (o Options) withDefaults() Options {
 type Summary struct {
 	// Rows counts the rows that have reached the end of the pipeline, on its longest stream.
 	Rows int64
+	// Resumed is how many of those a checkpoint already held.
+	Resumed int64
 	// Done is the part of the input that has reached the end, from 0 to 1, or -1 if that is unknown.
 	Done    float64
 	Elapsed time.Duration

@@ -8,16 +8,16 @@ import (
 	"time"
 )
 
-// queued is how many batches may wait between two stages.
-const queued = 2
-
 // run is a graph in motion.
 type run struct {
 	*graph
-	ctx    context.Context
-	cancel context.CancelCauseFunc
-	start  time.Time
-	links  map[*node]*Link
+	flow
+	ctx     context.Context
+	cancel  context.CancelCauseFunc
+	start   time.Time
+	links   map[*node]*Link
+	saver   *saver // nil if there are no checkpoints
+	resumed int64
 }
 
 // upstream wraps a failure that has come down a stream, and already names its stage.
@@ -25,23 +25,40 @@ type upstream struct{ error }
 
 func (g *graph) run(start time.Time) (Summary, error) {
 	r := &run{graph: g, start: start, links: map[*node]*Link{}}
+	r.changed.L = &r.mu
 	r.ctx, r.cancel = context.WithCancelCause(g.ctx)
 	defer r.cancel(nil)
+	defer context.AfterFunc(r.ctx, r.wake)()
 
-	inboxes := make([]*inbox, len(g.nodes))
-	for i, n := range g.nodes {
+	for _, n := range g.nodes {
 		r.links[n] = &Link{run: r, node: n, clock: n.schema.Clock, done: -1}
 		r.links[n].count(0)
-		inboxes[i] = r.connect(n)
+		r.links[n].setBusy(len(n.inputs) > 0)
+		r.connect(n)
 	}
-	processors := make([]Processor, len(g.nodes))
+	if g.options.Checkpoint != "" {
+		if err := r.openCheckpoint(); err != nil {
+			return Summary{}, err
+		}
+		defer r.saver.folder.Close()
+	}
+	err := r.runNodes()
+	if err == nil && r.saver != nil {
+		err = r.saver.folder.Clear()
+	}
+	return r.summary(), err
+}
+
+func (r *run) runNodes() error {
+	processors := make([]Processor, len(r.nodes))
 	var stages sync.WaitGroup
-	for i, n := range g.nodes {
-		stages.Go(func() { r.finish(n, r.runNode(n, inboxes[i], &processors[i])) })
+	for i, n := range r.nodes {
+		stages.Go(func() { r.finish(n, r.runNode(n, &processors[i])) })
 	}
-	stop := r.reportProgress()
+	stopReports, stopCheckpoints := r.reportProgress(), r.takeCheckpoints()
 	stages.Wait()
-	stop()
+	stopReports()
+	stopCheckpoints()
 
 	err := context.Cause(r.ctx)
 	for i, processor := range processors {
@@ -49,27 +66,37 @@ func (g *graph) run(start time.Time) (Summary, error) {
 			continue
 		}
 		if failure := closeProcessor(processor, err == nil); err == nil && failure != nil {
-			err = &StageError{g.nodes[i].step.ID, failure}
+			err = &StageError{r.nodes[i].step.ID, failure}
 		}
 	}
-	return r.summary(), err
+	return err
 }
 
-func (r *run) runNode(n *node, in *inbox, opened *Processor) (err error) {
+func (r *run) runNode(n *node, opened *Processor) (err error) {
 	defer catch(&err)
 	link := r.links[n]
 	switch plan := n.plan.(type) {
 	case Source:
-		return plan.Run(r.ctx, link)
+		if !link.finished {
+			return plan.Run(r.ctx, link)
+		}
 	case PerSeries:
-		return runSeries(link, plan, in)
+		if !link.finished {
+			return runSeries(link, plan)
+		}
 	case Stream:
 		processor, err := plan.Open(r.ctx, link)
 		if err != nil {
 			return err
 		}
 		*opened = processor
-		return runStream(link, processor, in)
+		chooser, _ := processor.(Chooser)
+		if r.saver != nil {
+			if processor, err = r.keep(link, processor); err != nil {
+				return err
+			}
+		}
+		return runStream(link, processor, chooser)
 	}
 	return nil
 }
@@ -85,17 +112,28 @@ func (r *run) finish(n *node, err error) {
 	if err != nil && len(link.outputs) == 0 {
 		r.cancel(err)
 	}
-	_ = link.send(message{end: true, err: err}) // it fails only if the run has already ended
+	r.change(func() {
+		r.failed = r.failed || err != nil
+		for _, q := range link.inputs {
+			q.messages, q.dropped = nil, true
+		}
+		for _, q := range link.outputs {
+			if !link.finished {
+				q.messages = append(q.messages, message{end: true, err: err})
+			}
+		}
+		link.finished = true
+		link.setBusy(false)
+	})
 }
 
-func runStream(link *Link, processor Processor, in *inbox) error {
-	chooser, _ := processor.(Chooser)
-	for in.open() {
+func runStream(link *Link, processor Processor, chooser Chooser) error {
+	for link.open() {
 		wanted := anyInput
 		if chooser != nil {
 			wanted = chooser.Choose()
 		}
-		input, m, err := in.next(wanted)
+		input, m, err := link.next(link.run.ctx, wanted, math.MaxInt)
 		switch {
 		case err != nil:
 			return err
@@ -150,7 +188,7 @@ func (r *run) reportProgress() (stop func()) {
 }
 
 func (r *run) summary() Summary {
-	summary := Summary{Done: 1, Elapsed: time.Since(r.start)}
+	summary := Summary{Done: 1, Resumed: r.resumed, Elapsed: time.Since(r.start)}
 	for _, s := range r.steps {
 		link := r.links[s.output]
 		stage := s.tally.read()

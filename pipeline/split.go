@@ -35,6 +35,7 @@ type series struct {
 
 	// Its worker owns these.
 	logic Series
+	saved []byte   // the state to restore the logic to, once it is made
 	held  []rowRef // given to the logic, and not yet answered
 }
 
@@ -73,20 +74,23 @@ type seriesNode struct {
 	ctx       context.Context
 	link      *Link
 	plan      PerSeries
-	time, key int          // columns of the input; key is -1 if there is none
-	jobRows   atomic.Int64 // the size of job that the latest one suggests
-	stopped   atomic.Bool  // ctx is done: cheap enough to ask at every row
+	time, key int             // columns of the input; key is -1 if there is none
+	warned    map[string]bool // by topic; the merger owns it
+	jobRows   atomic.Int64    // the size of job that the latest one suggests
+	stopped   atomic.Bool     // ctx is done: cheap enough to ask at every row
 }
 
-func runSeries(link *Link, plan PerSeries, in *inbox) error {
+func runSeries(link *Link, plan PerSeries) error {
 	schema := link.node.inputs[0].schema
 	ctx, cancel := context.WithCancelCause(link.run.ctx)
 	defer cancel(nil)
-	in.ctx = ctx
-	n := &seriesNode{ctx: ctx, link: link, plan: plan, time: schema.exact(schema.Time), key: schema.exact(schema.Key)}
+	n := &seriesNode{ctx: ctx, link: link, plan: plan, time: schema.exact(schema.Time), key: schema.exact(schema.Key), warned: map[string]bool{}}
 	n.plan.Spacing = cmp.Or(plan.Spacing, schema.Spacing)
 	n.jobRows.Store(64)
-	defer context.AfterFunc(ctx, func() { n.stopped.Store(true) })()
+	defer context.AfterFunc(ctx, func() {
+		n.stopped.Store(true)
+		link.run.wake()
+	})()
 
 	workers, ahead := 1, queued
 	if n.key >= 0 && link.run.options.Workers > 1 {
@@ -101,12 +105,13 @@ func runSeries(link *Link, plan PerSeries, in *inbox) error {
 	}
 	var failure error
 	running.Go(func() {
-		if failure = newMerger(n).serve(s.merge); failure != nil {
+		if failure = (&merger{seriesNode: n}).serve(s.merge); failure != nil {
 			cancel(failure)
 		}
 	})
-	err := s.serve(in)
+	err := s.serve()
 	running.Wait()
+	link.save = nil
 	if err = cmp.Or(failure, err); err == nil && plan.Conclude != nil {
 		for _, warning := range plan.Conclude(link.node.step.tally.read().Totals) {
 			link.Warn(warning)
@@ -115,7 +120,7 @@ func runSeries(link *Link, plan PerSeries, in *inbox) error {
 	return err
 }
 
-func (s *splitter) serve(in *inbox) (err error) {
+func (s *splitter) serve() (err error) {
 	defer catch(&err)
 	defer func() {
 		for _, queue := range s.queues {
@@ -123,12 +128,17 @@ func (s *splitter) serve(in *inbox) (err error) {
 		}
 		close(s.merge)
 	}()
-	done := 0.0
+	s.link.save = s.save
+	if records := s.link.restored(); len(records) > 0 {
+		if err := s.restore(records); err != nil {
+			return err
+		}
+	}
 	for {
-		_, m, err := in.next(0)
+		done := s.link.taken
+		_, m, err := s.link.next(s.ctx, 0, max(int(s.jobRows.Load()), 4*len(s.queues)))
 		if err == nil && !m.end {
-			if err = s.take(m.batch, done, m.done); err == nil {
-				done = m.done
+			if err = s.take(&job{batch: m.batch, done: m.done}); err == nil {
 				continue
 			}
 		}
@@ -147,26 +157,16 @@ func (s *splitter) serve(in *inbox) (err error) {
 	}
 }
 
-// take cuts a batch into jobs. Its rows take the source from one part done to another.
-func (s *splitter) take(b *Batch, before, after float64) error {
-	for from := 0; from < b.rows && !s.stopped.Load(); {
-		to := min(b.rows, from+max(int(s.jobRows.Load()), 4*len(s.queues)))
-		j := &job{batch: b.Slice(from, to), done: after}
-		if after >= 0 {
-			j.done = before + (after-before)*float64(to)/float64(b.rows)
-		}
-		err := s.assign(j)
-		if len(j.series) > 0 {
-			j.batch = j.batch.Slice(0, len(j.series))
-			s.waiting = append(s.waiting, j)
-		}
-		if err != nil {
-			return err
-		}
-		s.release()
-		from = to
+func (s *splitter) take(j *job) error {
+	err := s.assign(j)
+	if len(j.series) > 0 {
+		j.batch = j.batch.Slice(0, len(j.series))
+		s.waiting = append(s.waiting, j)
 	}
-	return nil
+	if err == nil {
+		s.release()
+	}
+	return err
 }
 
 // assign finds the series of each row, up to the first that is out of order.
@@ -206,16 +206,21 @@ func (s *splitter) assign(j *job) error {
 }
 
 func (s *splitter) start(b *Batch, row int, text string) *series {
-	started := &series{clock: b.clock, worker: len(s.all) % len(s.queues), spacing: s.plan.Spacing, since: s.rows}
+	started := &series{clock: b.clock, spacing: s.plan.Spacing, since: s.rows}
 	if s.key >= 0 {
 		started.key = keyOf(&b.columns[s.key], row, text)
 	}
-	s.byKey[text] = started
+	s.admit(started)
+	return started
+}
+
+func (s *splitter) admit(started *series) {
+	started.worker = len(s.all) % len(s.queues)
+	s.byKey[started.key.text] = started
 	s.all = append(s.all, started)
 	if s.plan.NeedsSpacing && started.spacing == 0 {
 		s.unsure = append(s.unsure, started)
 	}
-	return started
 }
 
 func (s *splitter) backwards(row rowRef, in *series) error {
@@ -280,6 +285,7 @@ func (s *splitter) dispatch(j *job) {
 	if s.ctx.Err() != nil {
 		return
 	}
+	s.link.run.change(func() { s.link.run.busy++ })
 	j.results = make([]*result, len(s.queues))
 	for _, series := range j.series {
 		if j.results[series.worker] == nil {

@@ -88,6 +88,10 @@ type Stream struct {
 
 // Processor is a running [Stream]. Its methods are never called concurrently, and what it
 // makes must not depend on how rows are cut into batches.
+//
+// For checkpoints it saves and restores its state by the methods of [encoding.BinaryAppender]
+// and [encoding.BinaryUnmarshaler]. A sink may leave them out: a run that carries on then gives
+// it all of its rows again.
 type Processor interface {
 	// Process takes a batch of one input. It may keep the batch.
 	Process(input int, b *Batch) error
@@ -100,7 +104,8 @@ type Processor interface {
 
 // Chooser is a [Processor] that needs its inputs in a certain order.
 type Chooser interface {
-	// Choose returns the input to read next. If that one has ended, any other is read.
+	// Choose returns the input to read next. If that one has ended, any other is read,
+	// as may happen too while a checkpoint is taken.
 	Choose() int
 }
 

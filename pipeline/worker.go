@@ -110,7 +110,7 @@ func (w *worker) offer(j *job) (rows int, err error) {
 			return rows, context.Cause(w.ctx)
 		}
 		if s.logic == nil {
-			if s.logic, err = w.plan.New(w.info(s)); err != nil {
+			if err := w.start(s); err != nil {
 				return rows, err
 			}
 		}
@@ -131,6 +131,14 @@ func (w *worker) offer(j *job) (rows int, err error) {
 		}
 	}
 	return rows, nil
+}
+
+func (w *worker) start(s *series) (err error) {
+	if s.logic, err = w.plan.New(w.info(s)); err == nil && s.saved != nil {
+		err = s.logic.UnmarshalBinary(s.saved)
+	}
+	s.saved = nil
+	return err
 }
 
 func (w *worker) end(s *series) error {

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"math"
+	"slices"
 )
 
 // Uint appends n.
@@ -27,8 +28,10 @@ func Float(b []byte, x float64) []byte { return Uint(b, math.Float64bits(x)) }
 // Floats appends a list.
 func Floats(b []byte, values []float64) []byte {
 	b = Int(b, len(values))
-	for _, x := range values {
-		b = Float(b, x)
+	start := len(b)
+	b = slices.Grow(b, 8*len(values))[:start+8*len(values)]
+	for i, x := range values {
+		binary.LittleEndian.PutUint64(b[start+8*i:], math.Float64bits(x))
 	}
 	return b
 }
@@ -58,6 +61,12 @@ func (r *Reader) Close() error {
 	}
 	return nil
 }
+
+// OK reports whether there has been no fault so far.
+func (r *Reader) OK() bool { return !r.failed }
+
+// Rest takes all that is left.
+func (r *Reader) Rest() []byte { return r.Take(len(r.rest)) }
 
 // Take returns the next n bytes as they are, or nil.
 func (r *Reader) Take(n int) []byte {
@@ -108,9 +117,7 @@ func (r *Reader) Float() float64 { return math.Float64frombits(r.Uint()) }
 // Floats reads a list of any length.
 func (r *Reader) Floats() []float64 {
 	values := make([]float64, r.Len())
-	for i := range values {
-		values[i] = r.Float()
-	}
+	r.fill(values)
 	return values
 }
 
@@ -119,8 +126,13 @@ func (r *Reader) Fill(dst []float64) {
 	if r.Len() != len(dst) {
 		r.Fail()
 	}
-	for i := range dst {
-		dst[i] = r.Float()
+	r.fill(dst)
+}
+
+func (r *Reader) fill(dst []float64) {
+	b := r.Take(8 * len(dst))
+	for i := range len(b) / 8 {
+		dst[i] = math.Float64frombits(binary.LittleEndian.Uint64(b[8*i:]))
 	}
 }
 

@@ -31,6 +31,7 @@ func (a *app) runCommand() *cobra.Command {
 	}
 	changes, flags := newChanges(command), command.Flags()
 	workers := flags.Uint("workers", 0, "use `N` processors (default: all); the result is the same for any")
+	checkpoint := flags.String("checkpoint", "", "save the run's state in the folder `DIR`, and carry on from what is there")
 	quiet := flags.BoolP("quiet", "q", false, "show only warnings and errors")
 	format := flags.String("log", "text", "the `FORMAT` of messages: text, or json for one object a line")
 	batchRows := flags.Uint32("batch-rows", 0, "put at most `N` rows in a batch")
@@ -51,7 +52,7 @@ func (a *app) runCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return a.run(command.Context(), p, pipeline.Options{Workers: int(*workers), BatchRows: int(*batchRows)})
+		return a.run(command.Context(), p, pipeline.Options{Workers: int(*workers), BatchRows: int(*batchRows), Checkpoint: *checkpoint})
 	}
 	return command
 }

@@ -30,6 +30,24 @@ type Input struct {
 	Stream io.Reader
 	// File holds the same bytes, or is nil if they can be read only once, as from a pipe.
 	File *io.SectionReader
+	// Reopen returns the bytes of Stream again from their start. It is nil if they can be read only once.
+	Reopen func() io.Reader
+	// Warn tells the user of something that was passed over. It is never nil in Open.
+	Warn func(message string)
+	Options
+}
+
+// Options settles what a text file or a workbook does not say of itself. Each may be left empty.
+type Options struct {
+	Missing    []string // spellings of a missing value, besides the usual ones
+	Names      []string // of the columns, for a file with no header
+	TimeFormat string   // in the manner of strftime
+	Decimal    string   // "point" or "comma"
+	Separator  string
+	Encoding   string
+	Zone       string // of times written with no offset
+	Sheet      string
+	Time       string // the name of the time column, if the user gave one
 }
 
 // Reader reads a table. Its errors name the input.

@@ -27,6 +27,8 @@ type Read struct {
 	Unit   string `yaml:"unit" choices:"second,minute,hour,day,week,month,year" help:"What a model's t counts when time is a date or timestamp; by default seconds, or days or months for dates written to the day or month"`
 	Origin string `yaml:"origin" help:"The date or timestamp at which t is 0; by default the first row's"`
 	Format string `yaml:"format" choices:"csv,arrow,parquet" help:"The file's format; by default its extension tells, and standard input is csv"`
+
+	TextOptions `yaml:",inline"`
 }
 
 func readFormats() []format.Format {
@@ -56,7 +58,7 @@ func (r Read) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 	if p.Checking() && isStream(p.Path(r.Path)) {
 		return pipeline.Source{Schema: r.unseen()}, nil
 	}
-	in, err := pipeline.Once(p, func() (*input, error) { return openInput(p, r.Path, kind) })
+	in, err := pipeline.Once(p, func() (*input, error) { return openInput(p, r.Path, kind, r.options(r.Time)) })
 	if err != nil {
 		return nil, err
 	}
@@ -182,6 +184,10 @@ func (in *input) emit(ctx context.Context, link *pipeline.Link) error {
 	}
 	for ctx.Err() == nil {
 		batch, err := in.rows.Read(link.BatchRows())
+		for _, message := range in.warnings {
+			link.Warn(message)
+		}
+		in.warnings = nil
 		if batch != nil {
 			if in.File != nil {
 				link.Progress(in.rows.Progress())

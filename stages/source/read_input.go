@@ -19,6 +19,8 @@ type input struct {
 	rows   format.Reader
 	file   *os.File // nil for standard input
 	stream *stream  // nil for a regular file
+
+	warnings []string // not yet passed on
 }
 
 // isStream reports whether a path is standard input, a pipe or a device.
@@ -30,8 +32,9 @@ func isStream(path string) bool {
 	return err == nil && !info.Mode().IsRegular() && !info.IsDir()
 }
 
-func openInput(p *pipeline.Planner, name string, kind format.Format) (*input, error) {
-	in := &input{Input: format.Input{Name: name}}
+func openInput(p *pipeline.Planner, name string, kind format.Format, options format.Options) (*input, error) {
+	in := &input{Input: format.Input{Name: name, Options: options}}
+	in.Warn = func(message string) { in.warnings = append(in.warnings, message) }
 	err := in.open(p)
 	if err == nil {
 		in.rows, err = kind.Open(in.Input)
@@ -68,6 +71,7 @@ func (in *input) open(p *pipeline.Planner) error {
 	case info.Mode().IsRegular():
 		// Rows that a logger adds during the run are left out, so that every pass sees the same file.
 		in.File, in.Stream = io.NewSectionReader(file, 0, info.Size()), io.NewSectionReader(file, 0, info.Size())
+		in.Reopen = func() io.Reader { return io.NewSectionReader(file, 0, info.Size()) }
 	default:
 		in.stream = &stream{ctx: p.Context(), in: file}
 		in.Stream = in.stream

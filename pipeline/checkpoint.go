@@ -53,7 +53,7 @@ func (r *run) openCheckpoint() (err error) {
 	}
 	if r.saver = s; data != nil {
 		r.resumed = r.summary().Rows
-		r.options.Logger.Info().Int64("rows", r.resumed).Msg("carrying on from the checkpoint")
+		r.options.Logger.Info().Int64("rows", r.resumed).Msgf("carrying on from the checkpoint, after row %d", r.resumed)
 	}
 	return nil
 }

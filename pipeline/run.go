@@ -43,10 +43,15 @@ func (g *graph) run(start time.Time) (Summary, error) {
 		defer r.saver.folder.Close()
 	}
 	err := r.runNodes()
+	summary := r.summary()
 	if err == nil && r.saver != nil {
-		err = r.saver.folder.Clear()
+		var outputs []string
+		for _, stage := range summary.Stages {
+			outputs = append(outputs, stage.Files...)
+		}
+		err = r.saver.folder.Clear(outputs)
 	}
-	return r.summary(), err
+	return summary, err
 }
 
 func (r *run) runNodes() error {

@@ -4,6 +4,7 @@ package main
 
 import (
 	"os"
+	_ "time/tzdata" // so that zones have their names on machines with no database of them
 
 	"github.com/poissonpipe/poissonpipe/cmd/pipe/cli"
 	"github.com/poissonpipe/poissonpipe/stages"

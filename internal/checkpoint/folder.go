@@ -109,8 +109,15 @@ func (f *Folder) Log(number int) (*Log, error) {
 	return f.logs[len(f.logs)-1], nil
 }
 
-// Clear deletes what was saved, after a run that succeeded.
-func (f *Folder) Clear() error {
+// Clear deletes what was saved, after a run that succeeded, once its outputs are on the disk.
+func (f *Folder) Clear(outputs []string) error {
+	for _, path := range outputs {
+		if file, err := os.OpenFile(path, os.O_WRONLY, 0); err == nil {
+			if err := cmp.Or(file.Sync(), file.Close()); err != nil {
+				return fmt.Errorf("cannot write %s: %w", path, err)
+			}
+		}
+	}
 	// The state goes first: logs with no state are ignored, but a state with no logs is damaged.
 	paths := []string{f.state(), f.state() + ".new"}
 	for _, log := range f.logs {

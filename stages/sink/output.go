@@ -1,19 +1,21 @@
 package sink
 
 import (
+	"cmp"
 	"crypto/rand"
 	"io"
 	"os"
 	"path/filepath"
 )
 
-// output is where a sink's bytes go. A regular file is written under a temporary name beside
-// its path until it is published; anything else takes the bytes directly.
+// output is where a sink's bytes go. A regular file is written with no name, or a temporary
+// one beside its path, until it is published; anything else takes the bytes directly.
 type output struct {
 	io.Writer
 	file            *os.File // nil for standard output
 	path, temporary string
-	err             error // of the first write that failed
+	link            func(path string) error // names a file that has no name
+	err             error                   // of the first write that failed
 }
 
 func createOutput(path string) (*output, error) {
@@ -36,11 +38,16 @@ func createOutput(path string) (*output, error) {
 		mode = earlier.Mode().Perm()
 	}
 	temporary := filepath.Join(filepath.Dir(path), ".pipe-"+rand.Text()[:12]+".partial")
-	file, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
-	if err == nil && exists {
+	file, link := createUnnamed(filepath.Dir(path), mode)
+	if file == nil {
+		if file, err = os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode); err != nil {
+			return nil, err
+		}
+	}
+	if exists {
 		_ = file.Chmod(mode) // undoes the umask, on file systems that have modes
 	}
-	return &output{Writer: file, file: file, path: path, temporary: temporary}, err
+	return &output{Writer: file, file: file, path: path, temporary: temporary, link: link}, nil
 }
 
 func (o *output) Write(p []byte) (n int, err error) {
@@ -52,7 +59,7 @@ func (o *output) Write(p []byte) (n int, err error) {
 
 // finish ends the writing, and reports any failure that the system had put off.
 func (o *output) finish() error {
-	if o.file == nil || o.err != nil {
+	if o.file == nil || o.link != nil || o.err != nil {
 		return o.err
 	}
 	return o.file.Close()
@@ -63,7 +70,13 @@ func (o *output) publish() error {
 	if o.temporary == "" {
 		return nil
 	}
-	err := os.Rename(o.temporary, o.path)
+	var err error
+	if o.link != nil {
+		err = cmp.Or(o.link(o.temporary), o.file.Close())
+	}
+	if err == nil {
+		err = os.Rename(o.temporary, o.path)
+	}
 	if err != nil {
 		o.discard()
 	}

@@ -42,10 +42,14 @@ func (c *console) erase() {
 // progressLine is at most room long, in ASCII.
 func progressLine(s pipeline.Summary, room int) string {
 	const barLength, figuresLength = 30, 58
-	pace := grouped(int64(float64(s.Rows)/s.Elapsed.Seconds())) + " rows/s"
+	pace := grouped(int64(float64(s.Rows-s.Resumed)/s.Elapsed.Seconds())) + " rows/s"
 	line := fmt.Sprintf("%s  %s  %s so far", rowCount(s.Rows), pace, s.Elapsed.Round(time.Second))
 	if s.Done > 0 {
-		left := time.Duration(min(s.Elapsed.Seconds()*(1-s.Done)/s.Done, 1e9)+1) * time.Second
+		fresh := s.Done // the part done since the start, which may have been from a checkpoint
+		if s.Resumed > 0 {
+			fresh *= float64(max(s.Rows-s.Resumed, 1)) / float64(s.Rows)
+		}
+		left := time.Duration(min(s.Elapsed.Seconds()*(1-s.Done)/fresh, 1e9)+1) * time.Second
 		bar := ""
 		if length := min(barLength, room-figuresLength); length >= 5 {
 			bar = fmt.Sprintf("[%-*s] ", length, strings.Repeat("=", int(s.Done*float64(length))))

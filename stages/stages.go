@@ -16,7 +16,7 @@ func Builtin() *pipeline.Registry {
 	registry := new(pipeline.Registry)
 	err := registry.Add(
 		source.Read{}, source.Simulate{},
-		shape.Bin{}, shape.Derive{}, shape.Score{},
+		shape.Bin{}, shape.Derive{}, shape.Join{}, shape.Score{},
 		poissonize.Poissonize{},
 		filter.EKSPF{}, filter.PUESRF{},
 		control.Control{},

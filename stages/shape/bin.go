@@ -1,10 +1,14 @@
 package shape
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/internal/wire"
@@ -24,7 +28,7 @@ type Bin struct {
 	Start    string   `yaml:"start" help:"The left edge of the first bin; by default edges are multiples of the width, from the first event on"`
 	End      string   `yaml:"end" help:"No bin reaches past this; by default the last holds the last event"`
 	Channel  string   `yaml:"channel" help:"A column that sorts events into channels, each counted in count<value>"`
-	Channels []string `yaml:"channels" help:"The values of that column to count, or a number n for 1 to n"`
+	Channels []string `yaml:"channels" help:"The values of that column to count, or a number n for 1 to n; by default all, found by reading the input twice"`
 }
 
 // Describe implements [pipeline.Stage].
@@ -96,9 +100,38 @@ func (b Bin) sorter(p *pipeline.Planner) (sorter, []pipeline.Field, error) {
 	return s, columns, err
 }
 
-func (b Bin) channelValues(*pipeline.Planner) ([]string, error) {
+// findChannels reads the input an extra time, for the values of the channel column:
+// numbers in their order, and then the rest in that of the alphabet.
+func (b Bin) findChannels(p *pipeline.Planner) ([]string, error) {
+	if in := p.Input(); in.Open && !in.Live {
+		return nil, nil // an earlier stage has a mistake
+	}
+	found := map[string]float64{}
+	err := p.Scan(b.Channel, func(c *pipeline.Column) error {
+		for row := range c.Len() {
+			value := c.Text(row)
+			if _, ok := found[value]; ok || value == "" {
+				continue
+			}
+			number, err := strconv.ParseFloat(value, 64)
+			if err != nil {
+				number = math.Inf(1)
+			}
+			if found[strings.Clone(plain(value))] = number; len(found) > mostChannels {
+				return mistake.At("channel", `column %q has more than %d values; choose another, or list those to count under "channels"`, c.Name, mostChannels)
+			}
+		}
+		return nil
+	})
+	if errors.Is(err, pipeline.ErrLive) {
+		err = mistake.At("channel", `the rows can be read only once, so list the values of this column under "channels", or give their number if they run from 1`)
+	}
+	return slices.SortedFunc(maps.Keys(found), func(x, y string) int { return cmp.Or(cmp.Compare(found[x], found[y]), cmp.Compare(x, y)) }), err
+}
+
+func (b Bin) channelValues(p *pipeline.Planner) ([]string, error) {
 	if len(b.Channels) == 0 {
-		return nil, mistake.At("channel", `list the values of this column under "channels", or give their number if they run from 1`)
+		return pipeline.Once(p, func() ([]string, error) { return b.findChannels(p) })
 	}
 	n, err := strconv.Atoi(b.Channels[0])
 	if len(b.Channels) > 1 || err != nil {

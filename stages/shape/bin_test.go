@@ -41,6 +41,8 @@ func TestBins(t *testing.T) {
 		{events(), shape.Bin{Width: "1", End: "2"}, "t,count", ""},
 		{events(5), shape.Bin{Width: "1", End: "2"}, "t,count", ": 1"},
 		{units, shape.Bin{Width: "1", Channel: "unit", Channels: []string{"2"}}, "t,count1,count2 1,1,1 2,0,1", ": 1"},
+		{units, shape.Bin{Width: "1", Channel: "unit"}, "t,count1,count2,count9 1,1,1,0 2,0,1,1", ""},
+		{with(events(1, 1, 1, 1), pipeline.Texts("unit", "b", "10", "", "9")), shape.Bin{Width: "1", Channel: "unit"}, "t,count9,count10,countb 1,1,1,1", ": 1"},
 		{keys, shape.Bin{Width: "1"}, "t,key,count 1,7,1 2,7,0 3,7,1 1,8,1", ""},
 		{dated(pipeline.Day, "", "2024-01-15", "2024-03-02"), shape.Bin{Width: "1 month"}, "t,count 2024-02-01,1 2024-03-01,0 2024-04-01,1", ""},
 		{dated(pipeline.Day, "", "2024-01-03"), shape.Bin{Width: "week"}, "t,count 2024-01-08,1", ""},
@@ -79,6 +81,9 @@ func TestEachBinCountsTheEventsUpToItsEdge(t *testing.T) {
 }
 
 func TestBinMistakes(t *testing.T) {
+	live := with(events(1), pipeline.Ints("unit", 1))
+	live.Schema.Live = true
+	stagetest.Fails(t, stagetest.Chain("", live, shape.Bin{Width: "1", Channel: "unit"}), "read only once", `"channels"`)
 	stagetest.Fails(t, stagetest.Chain("", events(1, 1e9), shape.Bin{Width: "1"}), "row at t = 1000000000", "stray time")
 	stagetest.Fails(t, stagetest.Chain("", events(1e300), shape.Bin{Width: "1"}), "too narrow")
 	stagetest.Fails(t, stagetest.Chain("", events(1), shape.Bin{Width: "-1"}), "width: the width must be above 0")

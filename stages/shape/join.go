@@ -71,26 +71,26 @@ func checkJoin(a, b pipeline.Schema, first, second string) error {
 	return nil
 }
 
-// instant is a time that compares exactly across streams, whatever their origins and units.
-type instant struct {
+// moment is a time that compares exactly across streams, whatever their origins and units.
+type moment struct {
 	rough float64
 	rest  int64 // what a float cannot hold
 }
 
-func instantOf(c *pipeline.Column, row int) instant {
+func momentOf(c *pipeline.Column, row int) moment {
 	switch c.Type {
 	case pipeline.Time:
 		at := c.Time(row)
-		return instant{float64(at.Unix()), int64(at.Nanosecond())}
+		return moment{float64(at.Unix()), int64(at.Nanosecond())}
 	case pipeline.Int:
 		rough := min(float64(c.Int(row)), 1<<63-1024)
-		return instant{rough, c.Int(row) - int64(rough)}
+		return moment{rough, c.Int(row) - int64(rough)}
 	}
-	return instant{rough: c.Float(row)}
+	return moment{rough: c.Float(row)}
 }
 
-func (i instant) after(other instant) bool {
-	return cmp.Or(cmp.Compare(i.rough, other.rough), cmp.Compare(i.rest, other.rest)) > 0
+func (m moment) after(other moment) bool {
+	return cmp.Or(cmp.Compare(m.rough, other.rough), cmp.Compare(m.rest, other.rest)) > 0
 }
 
 // side is how far one input of a join has come.
@@ -98,19 +98,19 @@ type side struct {
 	pipeline.Schema
 	id        string
 	time, key int
-	last      map[string]instant // by key
-	latest    instant            // of the latest row, once last has any
+	last      map[string]moment // by key
+	latest    moment            // of the latest row, once last has any
 	ended     bool
 }
 
 func newSide(s pipeline.Schema, id string) side {
-	return side{Schema: s, id: id, time: s.Index(s.Time), key: s.Index(s.Key), last: map[string]instant{}}
+	return side{Schema: s, id: id, time: s.Index(s.Time), key: s.Index(s.Key), last: map[string]moment{}}
 }
 
 // locate returns a row's key and time, or an error if that time runs backwards.
-func (s *side) locate(b *pipeline.Batch, row int) (key string, at instant, err error) {
+func (s *side) locate(b *pipeline.Batch, row int) (key string, at moment, err error) {
 	column := &b.Columns()[s.time]
-	if at = instantOf(column, row); s.key >= 0 {
+	if at = momentOf(column, row); s.key >= 0 {
 		key = b.Columns()[s.key].Text(row)
 	}
 	if last, ok := s.last[key]; !ok || !last.after(at) {
@@ -127,12 +127,12 @@ func (s *side) locate(b *pipeline.Batch, row int) (key string, at instant, err e
 }
 
 // reach records a row. It keeps a copy of the key, so as not to keep the row's whole batch.
-func (s *side) reach(key string, at instant) {
+func (s *side) reach(key string, at moment) {
 	s.last[strings.Clone(key)], s.latest = at, at
 }
 
 // floor returns a time that no later row of a key can be before, if one is known.
-func (s *side) floor(key string) (instant, bool) {
+func (s *side) floor(key string) (moment, bool) {
 	if s.Ordered {
 		return s.latest, len(s.last) > 0
 	}
@@ -142,7 +142,7 @@ func (s *side) floor(key string) (instant, bool) {
 
 // heldRow is a row of the second input, packed so that it does not keep its batch in memory.
 type heldRow struct {
-	at    instant
+	at    moment
 	cells []byte
 }
 

@@ -42,9 +42,9 @@ func unpackCell(to *pipeline.Builder, kind pipeline.Type, cells []byte) []byte {
 	return rest
 }
 
-func (i instant) append(data []byte) []byte { return wire.Int(wire.Float(data, i.rough), i.rest) }
+func (m moment) append(data []byte) []byte { return wire.Int(wire.Float(data, m.rough), m.rest) }
 
-func readInstant(r *wire.Reader) instant { return instant{r.Float(), r.Int()} }
+func readMoment(r *wire.Reader) moment { return moment{r.Float(), r.Int()} }
 
 func (s *side) append(data []byte) []byte {
 	data = wire.Int(s.latest.append(wire.Bool(data, s.ended)), len(s.last))
@@ -55,10 +55,10 @@ func (s *side) append(data []byte) []byte {
 }
 
 func (s *side) read(r *wire.Reader) {
-	s.ended, s.latest = r.Bool(), readInstant(r)
+	s.ended, s.latest = r.Bool(), readMoment(r)
 	for range r.Len() {
 		key := string(r.Bytes())
-		s.last[key] = readInstant(r)
+		s.last[key] = readMoment(r)
 	}
 }
 
@@ -89,7 +89,7 @@ func (j *joiner) UnmarshalBinary(data []byte) error {
 	for range r.Len() {
 		key, rows := string(r.Bytes()), make([]heldRow, r.Len())
 		for i := range rows {
-			rows[i] = heldRow{readInstant(r), slices.Clone(r.Bytes())}
+			rows[i] = heldRow{readMoment(r), slices.Clone(r.Bytes())}
 		}
 		j.held[key] = &rows
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -22,7 +23,7 @@ import (
 // stage made brings its own defaults for Time, Key, Unit and Origin.
 type Read struct {
 	Path   string `yaml:"path" required:"true" path:"true" help:"The file to read, or - for standard input"`
-	Time   string `yaml:"time" help:"The time column; by default the one named t, time, timestamp or date"`
+	Time   string `yaml:"time" help:"The time column, by name or by position from 1; by default the one named t, time, timestamp or date"`
 	Key    string `yaml:"key" help:"The column that splits the rows into independent series"`
 	Unit   string `yaml:"unit" choices:"second,minute,hour,day,week,month,year" help:"What a model's t counts when time is a date or timestamp; by default seconds, or days or months for dates written to the day or month"`
 	Origin string `yaml:"origin" help:"The date or timestamp at which t is 0; by default the first row's"`
@@ -114,6 +115,9 @@ func (r Read) roles(stored pipeline.Schema, file string) (format.Selection, erro
 	want := format.Selection{Time: -1, Key: -1}
 	find := func(option, name string) (int, error) {
 		i := stored.Index(name)
+		if n, err := strconv.Atoi(name); i < 0 && err == nil && n >= 1 && n <= len(stored.Fields) {
+			i = n - 1 // by position, which is how show and init get into a file whose columns they do not know
+		}
 		if i < 0 && name != "" {
 			return i, mistake.At(option, "%s has no column %q%s", file, name, mistake.Hint(name, stored.Names()))
 		}

@@ -4,13 +4,17 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"math/big"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/bitutil"
 	"github.com/apache/arrow/go/v15/arrow/memory"
+
+	"github.com/poissonpipe/poissonpipe/internal/numeral"
 )
 
 // grainKey, with the value "month", marks a column of Arrow dates that stand for their months.
@@ -27,6 +31,7 @@ func FieldFromArrow(from arrow.Field) (Field, error) {
 	}
 	switch id := kind.ID(); {
 	case arrow.IsFloating(id), id == arrow.FLOAT16, id == arrow.NULL:
+	case arrow.IsDecimal(id) && max(kind.(arrow.DecimalType).GetScale(), -kind.(arrow.DecimalType).GetScale()) <= numeral.MaxScale:
 	case arrow.IsInteger(id):
 		field.Type = Int
 	case id == arrow.BOOL:
@@ -55,6 +60,7 @@ func FieldFromArrow(from arrow.Field) (Field, error) {
 
 // FromArrow copies a record, which the caller may then release. A null is a missing value.
 // Integers and floats of every width, booleans, text, dates, timestamps and dictionaries of these are taken.
+// A decimal becomes the nearest float.
 func FromArrow(record arrow.Record) (*Batch, error) {
 	columns := make([]Column, record.NumCols())
 	for i, values := range record.Columns() {
@@ -103,7 +109,11 @@ func (b *Builder) appendArrowRow(values arrow.Array, row int) error {
 	case *array.Float32:
 		b.AppendFloat(float64(values.Value(row)))
 	case *array.Float16:
-		b.AppendFloat(float64(values.Value(row).Float32()))
+		b.AppendFloat(numeral.Half(values.Value(row).Uint16()))
+	case *array.Decimal128:
+		b.appendDecimal(values.Value(row).BigInt(), values.DataType())
+	case *array.Decimal256:
+		b.appendDecimal(values.Value(row).BigInt(), values.DataType())
 	case interface{ Value(int) string }:
 		if len(b.text)+len(values.Value(row)) > math.MaxInt32 {
 			return errLongText(b.field)
@@ -122,6 +132,11 @@ func (b *Builder) appendArrowRow(values arrow.Array, row int) error {
 		b.AppendInt(arrowInt(values, row))
 	}
 	return nil
+}
+
+func (b *Builder) appendDecimal(whole *big.Int, kind arrow.DataType) {
+	x, _ := strconv.ParseFloat(numeral.Decimal(whole, int(kind.(arrow.DecimalType).GetScale())), 64) // always in range
+	b.AppendFloat(x)
 }
 
 // arrowInt returns a row of the remaining types that FieldFromArrow accepts.

@@ -28,6 +28,7 @@ func TestFromArrowCopiesEachType(t *testing.T) {
 		{numbers.Uint64, `"9223372036854775808"`, "error: too large"},
 		{numbers.Float32, "0.25", "0.25"},
 		{arrow.FixedWidthTypes.Float16, "1.5", "1.5"},
+		{&arrow.Decimal128Type{Precision: 9, Scale: 3}, `"-0.007"`, "-0.007"},
 		{arrow.FixedWidthTypes.Boolean, "true", "true"},
 		{arrow.Null, "null", ""},
 		{arrow.BinaryTypes.LargeString, `"007"`, "007"},

@@ -1,38 +1,120 @@
 package format
 
 import (
+	"cmp"
+	"context"
 	"fmt"
+	"strconv"
+	"strings"
 
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
-// Stored is the columns of a file that stores their types.
+// Stored is the columns of a file that stores their types. It settles the types that they are given in.
 type Stored struct {
-	Fields   []pipeline.Field
+	File string // for messages
+	// Fields describes the columns as the format's reader decodes them.
+	Fields []pipeline.Field
+	// Scan gives a column's rows to visit, from the first, until that returns false.
+	// It does not move the reader. Of an input that is read once, it gives only the start.
+	Scan func(index int, visit func(*pipeline.Column) bool) error
+
+	long     []bool
 	refusals []error
+	selected []pipeline.Field
 }
 
 // Add appends a column, with the reason if it cannot be read. That matters only if it is wanted.
-func (s *Stored) Add(field pipeline.Field, refusal error) {
+// A long column holds numbers that may fit neither an integer nor a float, and is decoded as text.
+func (s *Stored) Add(field pipeline.Field, long bool, refusal error) {
 	if field.Name == "" {
 		field.Name = fmt.Sprint("column", len(s.Fields)+1)
 	}
-	if refusal != nil {
-		field = pipeline.Field{Name: field.Name, Type: pipeline.Text}
+	if refusal != nil || long {
+		field = pipeline.Field{Name: field.Name, Type: pipeline.Text, Meta: field.Meta}
 	}
-	s.Fields, s.refusals = append(s.Fields, field), append(s.refusals, refusal)
+	s.Fields, s.long, s.refusals = append(s.Fields, field), append(s.long, long), append(s.refusals, refusal)
+}
+
+// Check refuses a file whose columns cannot be told apart.
+func (s *Stored) Check() error {
+	seen := map[string]bool{}
+	for _, field := range s.Fields {
+		if seen[field.Name] {
+			return fmt.Errorf("%s: two columns are called %q; rename one", s.File, field.Name)
+		}
+		seen[field.Name] = true
+	}
+	return nil
 }
 
 // Select returns the wanted fields.
-func (s *Stored) Select(file string, want Selection) ([]pipeline.Field, error) {
-	fields := make([]pipeline.Field, len(want.Columns))
+func (s *Stored) Select(ctx context.Context, want Selection) (_ []pipeline.Field, err error) {
+	s.selected = make([]pipeline.Field, len(want.Columns))
 	for i, index := range want.Columns {
-		if err := s.refusals[index]; err != nil && (want.Uses[i] != 0 || index == want.Time || index == want.Key) {
-			return nil, fmt.Errorf("%s: %w", file, err)
+		field, use := s.Fields[index], want.Uses[i]
+		switch {
+		case s.refusals[index] != nil && (use != 0 || index == want.Time || index == want.Key):
+			err = fmt.Errorf("%s: %w", s.File, s.refusals[index])
+		case field.Type != pipeline.Text:
+		case index == want.Time:
+			first := ""
+			err = s.Scan(index, func(c *pipeline.Column) bool { first = c.Text(0); return false })
+			found := TimeField(first, want.Calendar && !s.long[index])
+			field.Type, field.Grain, field.Zone = found.Type, found.Grain, found.Zone
+		case use&pipeline.AsNumber != 0 && index != want.Key:
+			field.Type = pipeline.Float
+		case use&pipeline.AsTyped != 0 && s.long[index] && want.Thorough:
+			field.Type, err = s.narrowest(ctx, index)
 		}
-		fields[i] = s.Fields[index]
+		if err != nil {
+			return nil, err
+		}
+		s.selected[i] = field
 	}
-	return fields, nil
+	return s.selected, nil
+}
+
+// narrowest finds the type that holds every value of a long column.
+func (s *Stored) narrowest(ctx context.Context, index int) (pipeline.Type, error) {
+	ints, floats := true, true
+	err := s.Scan(index, func(c *pipeline.Column) bool {
+		for row := range c.Len() {
+			if text := c.Text(row); text != "" {
+				if ints {
+					_, err := strconv.ParseInt(text, 10, 64)
+					ints = err == nil
+				}
+				floats = floats && FloatHolds(text) && (ints || strings.Contains(text, "."))
+			}
+		}
+		return (ints || floats) && ctx.Err() == nil
+	})
+	switch {
+	case err != nil || ctx.Err() != nil:
+		return 0, cmp.Or(context.Cause(ctx), err)
+	case ints:
+		return pipeline.Int, nil
+	case floats:
+		return pipeline.Float, nil
+	}
+	return pipeline.Text, nil
+}
+
+// Batch joins the selected columns as they were decoded, after that many rows, and gives them
+// the types that Select returned. Rows may come with an error, as from [Reader.Read].
+func (s *Stored) Batch(columns []pipeline.Column, after int64) (*pipeline.Batch, error) {
+	b, err := pipeline.NewBatch(columns...)
+	if err != nil {
+		return nil, err
+	}
+	b = b.WithPlaces(Places(s.File+" row", after, b.Len()))
+	for i := range columns {
+		if columns[i].Type != s.selected[i].Type {
+			return Convert(b, s.selected)
+		}
+	}
+	return b, nil
 }
 
 // Damaged words the failure of a format's library to read a file.

@@ -4,42 +4,52 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"time"
-	"unsafe"
 
 	"github.com/parquet-go/parquet-go"
 	thrift "github.com/parquet-go/parquet-go/format"
 
 	"github.com/poissonpipe/poissonpipe/internal/format"
+	"github.com/poissonpipe/poissonpipe/internal/numeral"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
 // column reads one column, a page at a time.
 type column struct {
-	field    pipeline.Field
-	source   *parquet.Column
-	unsigned bool
-	scale    int64 // stored units in one of the field's grain
+	field  pipeline.Field
+	long   bool // see [format.Stored.Add]
+	decode decoder
+	leaf   int                // its position in a row group
+	groups []parquet.RowGroup // those not yet begun
 
+	left   int64 // rows of this row group, in pages not yet begun
 	pages  parquet.Pages
 	page   parquet.Page
 	values parquet.ValueReader // of page, or nil once it is used up
 }
 
-func newColumn(source *parquet.Column, note format.ColumnNote) (*column, error) {
-	c := &column{field: pipeline.Field{Name: source.Name(), Meta: note.Meta}, source: source, scale: 1}
-	name := "list or group"
+func newColumn(file *parquet.File, source *parquet.Column, note format.ColumnNote) (column, error) {
+	c := column{field: pipeline.Field{Name: source.Name(), Meta: note.Meta}, leaf: source.Index(), groups: file.RowGroups()}
+	what := "is a list or group"
 	if source.Leaf() && !source.Repeated() {
-		if c.settle(source.Type(), note) {
-			return c, nil
+		if c.settle(source.Type(), note); c.decode != nil {
+			return c, checkCodecs(file, source)
 		}
-		name = source.Type().String()
+		what = "has the Parquet type " + source.Type().String()
 	}
-	return c, fmt.Errorf("column %s has the Parquet type %s, which cannot be read; store it as numbers, text or times, or leave it out", source.Name(), name)
+	return c, fmt.Errorf("column %s %s, which cannot be read; store it as numbers, text or times, or leave it out", source.Name(), what)
 }
 
-// settle works out the column's type, and reports whether it has one.
-func (c *column) settle(stored parquet.Type, note format.ColumnNote) bool {
+func checkCodecs(file *parquet.File, source *parquet.Column) error {
+	for _, group := range file.Metadata().RowGroups {
+		if codec := group.Columns[source.Index()].MetaData.Codec; codec == thrift.LZO || codec == thrift.Lz4 {
+			return fmt.Errorf("column %s is compressed with the obsolete codec %s, which cannot be read; write the file with Snappy, Zstandard or LZ4_RAW", source.Name(), codec)
+		}
+	}
+	return nil
+}
+
+// settle works out the column's type and decoder, if it can be read.
+func (c *column) settle(stored parquet.Type, note format.ColumnNote) {
 	var logical thrift.LogicalTypeValue
 	if annotation := stored.LogicalType(); annotation != nil {
 		logical = annotation.Value
@@ -47,31 +57,53 @@ func (c *column) settle(stored parquet.Type, note format.ColumnNote) bool {
 	f := &c.field
 	switch logical := logical.(type) {
 	case nil:
-		var known bool
-		f.Type, known = map[parquet.Kind]pipeline.Type{
-			parquet.Double: pipeline.Float, parquet.Float: pipeline.Float,
-			parquet.Int64: pipeline.Int, parquet.Int32: pipeline.Int, parquet.Boolean: pipeline.Bool,
-		}[stored.Kind()]
-		return known
+		c.settlePlain(stored.Kind())
 	case *thrift.IntType:
-		f.Type, c.unsigned = pipeline.Int, !logical.IsSigned
-	case *thrift.StringType, *thrift.EnumType:
-		f.Type = pipeline.Text
+		switch f.Type, c.decode = pipeline.Int, decodeInt; {
+		case !logical.IsSigned && stored.Kind() == parquet.Int64:
+			c.long, c.decode = true, decodeUint64
+		case !logical.IsSigned:
+			c.decode = decodeUint32
+		}
+	case *thrift.DecimalType:
+		if logical.Scale >= 0 && logical.Scale <= numeral.MaxScale {
+			c.long, c.decode = true, decimalDecoder(int(logical.Scale))
+		}
+	case *thrift.Float16Type:
+		c.decode = decodeHalf
+	case *thrift.NullType:
+		c.decode = func(b *pipeline.Builder, _ parquet.Value) error { b.AppendMissing(); return nil }
+	case *thrift.StringType, *thrift.EnumType, *thrift.JsonType:
+		f.Type, c.decode = pipeline.Text, decodeText
+	case *thrift.UUIDType:
+		f.Type, c.decode = pipeline.Text, decodeUUID
 	case *thrift.DateType:
-		if f.Type, f.Grain = pipeline.Time, pipeline.Day; note.Grain == "month" {
+		if f.Type, f.Grain, c.decode = pipeline.Time, pipeline.Day, decodeDate; note.Grain == "month" {
 			f.Grain = pipeline.Month
 		}
 	case *thrift.TimestampType:
 		c.settleTimestamp(logical, note)
-	default:
-		return false
 	}
-	return true
+}
+
+func (c *column) settlePlain(kind parquet.Kind) {
+	switch f := &c.field; kind {
+	case parquet.Double, parquet.Float:
+		c.decode = decodeFloat
+	case parquet.Int64, parquet.Int32:
+		f.Type, c.decode = pipeline.Int, decodeInt
+	case parquet.Boolean:
+		f.Type, c.decode = pipeline.Bool, decodeInt
+	case parquet.Int96:
+		f.Type, c.decode = pipeline.Time, decodeInt96
+	case parquet.ByteArray: // old writers do not mark their text
+		f.Type, c.decode = pipeline.Text, decodeText
+	}
 }
 
 func (c *column) settleTimestamp(stored *thrift.TimestampType, note format.ColumnNote) {
 	f := &c.field
-	f.Type = pipeline.Time
+	f.Type, c.decode = pipeline.Time, decodeInt
 	if stored.IsAdjustedToUTC {
 		if f.Zone = note.Zone; f.Zone == "" {
 			f.Zone = "UTC"
@@ -80,77 +112,58 @@ func (c *column) settleTimestamp(stored *thrift.TimestampType, note format.Colum
 	switch stored.Unit.Value.(type) {
 	case *thrift.MilliSeconds:
 		if f.Grain = pipeline.Millisecond; note.Grain == "second" {
-			f.Grain, c.scale = pipeline.Second, 1000
+			f.Grain, c.decode = pipeline.Second, decodeSeconds
 		}
 	case *thrift.MicroSeconds:
 		f.Grain = pipeline.Microsecond
 	}
 }
 
-// read returns as many rows as buffer has room for.
-func (c *column) read(buffer []parquet.Value) (pipeline.Column, error) {
+// read returns as many rows as buffer has room for, or those before a bad value and its fault.
+func (c *column) read(buffer []parquet.Value) (_ pipeline.Column, fault, damage error) {
 	b := pipeline.NewBuilder(c.field, len(buffer))
 	for len(buffer) > 0 {
 		if c.values == nil {
 			if err := c.nextPage(); err != nil {
-				return pipeline.Column{}, err
+				return pipeline.Column{}, nil, err
 			}
 		}
 		n, err := c.values.ReadValues(buffer)
 		if errors.Is(err, io.EOF) || err == nil && n == 0 {
 			c.values = nil
 		} else if err != nil {
-			return pipeline.Column{}, err
+			return pipeline.Column{}, nil, err
 		}
-		if err := c.append(b, buffer[:n]); err != nil {
-			return pipeline.Column{}, err
+		for _, v := range buffer[:n] {
+			if v.IsNull() {
+				b.AppendMissing()
+			} else if err := c.decode(b, v); err != nil {
+				return b.Column(), fmt.Errorf("column %s: %w", c.field.Name, err), nil
+			}
 		}
 		buffer = buffer[n:]
 	}
-	return b.Column(), nil
+	return b.Column(), nil, nil
 }
 
+// nextPage holds one row group open at a time, and checks its pages against the footer.
 func (c *column) nextPage() (err error) {
-	if c.pages == nil {
-		c.pages = c.source.Pages()
-	}
 	parquet.Release(c.page)
+	c.page = nil
+	for c.left == 0 && len(c.groups) > 0 {
+		if c.pages != nil {
+			_ = c.pages.Close() // it only gives back buffers
+		}
+		c.pages, c.left, c.groups = c.groups[0].ColumnChunks()[c.leaf].Pages(), c.groups[0].NumRows(), c.groups[1:]
+	}
 	if c.page, err = c.pages.ReadPage(); errors.Is(err, io.EOF) {
 		return fmt.Errorf("column %s has fewer rows than the footer says", c.field.Name)
 	} else if err != nil {
 		return err
 	}
-	c.values = c.page.Values()
-	return nil
-}
-
-// errTooLarge is a fault in a value, and not in the file.
-var errTooLarge = errors.New("is too large for a signed 64-bit integer; store the column as text")
-
-func (c *column) append(b *pipeline.Builder, values []parquet.Value) error {
-	for _, v := range values {
-		switch kind := v.Kind(); {
-		case kind == parquet.Double:
-			b.AppendFloat(v.Double())
-		case v.IsNull():
-			b.AppendMissing()
-		case kind == parquet.Int64 && c.unsigned && v.Int64() < 0:
-			return fmt.Errorf("column %s: %d %w", c.field.Name, v.Uint64(), errTooLarge)
-		case kind == parquet.Int64 && c.scale == 1, kind == parquet.Boolean:
-			b.AppendInt(v.Int64())
-		case kind == parquet.Int64:
-			b.AppendInt(v.Int64() / c.scale)
-		case kind == parquet.Float:
-			b.AppendFloat(float64(v.Float()))
-		case kind == parquet.ByteArray:
-			b.AppendText(unsafe.String(unsafe.SliceData(v.ByteArray()), len(v.ByteArray())))
-		case c.field.Type == pipeline.Time:
-			b.AppendTime(time.Unix(int64(v.Int32())*secondsInDay, 0).UTC())
-		case c.unsigned:
-			b.AppendInt(int64(v.Uint32()))
-		default:
-			b.AppendInt(int64(v.Int32()))
-		}
+	if c.left -= c.page.NumValues(); c.left < 0 {
+		return fmt.Errorf("column %s has more rows than the footer says", c.field.Name)
 	}
+	c.values = c.page.Values()
 	return nil
 }

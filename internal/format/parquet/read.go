@@ -1,8 +1,8 @@
 package parquet
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -19,7 +19,8 @@ type reader struct {
 	name        string
 	stored      format.Stored
 	note        format.Note
-	columns     []*column
+	columns     []column // being read
+	unread      []column // the same, at their starts
 	selected    []int
 	rows, total int64
 	buffer      []parquet.Value
@@ -28,7 +29,11 @@ type reader struct {
 func open(in format.Input) (_ format.Reader, err error) {
 	defer format.Catch(in.Name, kind, &err)
 	if in.File == nil {
-		return nil, fmt.Errorf(`%s cannot be read as Parquet, whose index is at its end; set "path" to a file`, in.Name)
+		return nil, fmt.Errorf(`%s cannot be read as Parquet, whose index is at its end; set "path" to a file that is not in gzip`, in.Name)
+	}
+	magic := make([]byte, 4)
+	if _, _ = in.File.ReadAt(magic, 0); string(magic) == "PARE" {
+		return nil, fmt.Errorf("%s is encrypted, and cannot be read; write it without encryption", in.Name)
 	}
 	file, err := parquet.OpenFile(in.File, in.File.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 	if err != nil {
@@ -37,7 +42,7 @@ func open(in format.Input) (_ format.Reader, err error) {
 	r := &reader{name: in.Name, total: file.NumRows()}
 	var grouped int64
 	for _, group := range file.RowGroups() {
-		grouped += group.NumRows()
+		grouped += max(group.NumRows(), -group.NumRows())
 	}
 	if grouped != r.total {
 		return nil, format.Damaged(in.Name, kind, fmt.Errorf("its footer counts %d rows, but its row groups %d", r.total, grouped))
@@ -46,19 +51,37 @@ func open(in format.Input) (_ format.Reader, err error) {
 	if r.note, err = format.DecodeNote(in.Name, note); err != nil {
 		return nil, err
 	}
+	r.stored = format.Stored{File: in.Name, Scan: r.scan}
 	for i, source := range file.Root().Columns() {
-		c, refusal := newColumn(source, r.note.Columns[source.Name()])
-		r.stored.Add(c.field, refusal)
-		c.field, r.columns = r.stored.Fields[i], append(r.columns, c)
+		c, refusal := newColumn(file, source, r.note.Columns[source.Name()])
+		r.stored.Add(c.field, c.long, refusal)
+		c.field = r.stored.Fields[i]
+		r.unread = append(r.unread, c)
 	}
-	return r, nil
+	r.columns = slices.Clone(r.unread)
+	return r, r.stored.Check()
+}
+
+func (r *reader) scan(index int, visit func(*pipeline.Column) bool) (err error) {
+	defer format.Catch(r.name, kind, &err)
+	c, buffer := r.unread[index], make([]parquet.Value, 1024)
+	for left := r.total; left > 0; left -= int64(len(buffer)) {
+		values, fault, err := c.read(buffer[:min(left, int64(len(buffer)))])
+		if err != nil {
+			return format.Damaged(r.name, kind, err)
+		}
+		if values.Len() == 0 || !visit(&values) || fault != nil { // reading reports a fault in its turn
+			break
+		}
+	}
+	return nil
 }
 
 func (r *reader) Schema() pipeline.Schema { return r.note.Schema(r.stored.Fields) }
 
-func (r *reader) Select(_ context.Context, want format.Selection) ([]pipeline.Field, error) {
+func (r *reader) Select(ctx context.Context, want format.Selection) ([]pipeline.Field, error) {
 	r.selected = want.Columns
-	return r.stored.Select(r.name, want)
+	return r.stored.Select(ctx, want)
 }
 
 func (r *reader) Progress() float64 { return float64(r.rows) / float64(max(r.total, 1)) }
@@ -71,18 +94,21 @@ func (r *reader) Read(limit int) (_ *pipeline.Batch, err error) {
 	}
 	r.buffer = slices.Grow(r.buffer[:0], rows)[:rows]
 	columns := make([]pipeline.Column, len(r.selected))
+	var earliest error
 	for i, index := range r.selected {
-		if columns[i], err = r.columns[index].read(r.buffer); errors.Is(err, errTooLarge) {
-			return nil, fmt.Errorf("%s, %w", r.name, err)
-		} else if err != nil {
+		var fault error
+		if columns[i], fault, err = r.columns[index].read(r.buffer[:rows]); err != nil {
 			return nil, format.Damaged(r.name, kind, err)
+		} else if fault != nil {
+			rows = columns[i].Len()
+			earliest = fmt.Errorf("%s row %d, %w", r.name, r.rows+int64(rows)+1, fault)
 		}
 	}
-	batch, err := pipeline.NewBatch(columns...)
-	if err != nil {
-		return nil, err
+	for i := 0; earliest != nil && i < len(columns); i++ {
+		alone, _ := pipeline.NewBatch(columns[i]) // one column always makes a batch
+		columns[i] = alone.Slice(0, rows).Columns()[0]
 	}
-	places := format.Places(r.name+" row", r.rows, rows)
+	batch, err := r.stored.Batch(columns, r.rows)
 	r.rows += int64(rows)
-	return batch.WithPlaces(places), nil
+	return batch, cmp.Or(err, earliest)
 }

@@ -29,6 +29,7 @@ type writer struct {
 	file   *parquet.GenericWriter[any]
 	values []parquet.Value
 	held   int // bytes of values in this row group
+	groups int
 }
 
 // ordered is a group whose columns keep their order; a plain one sorts them by name.
@@ -104,10 +105,11 @@ func (w *writer) put(parts []*pipeline.Batch) error {
 		}
 		w.held += 8 * len(w.values)
 	}
-	if w.held < groupBytes {
+	// A file has at most 32,767 row groups, so they double after every 128 GB or more.
+	if w.held < groupBytes<<(w.groups/8192) {
 		return nil
 	}
-	w.held = 0
+	w.held, w.groups = 0, w.groups+1
 	return w.file.Flush()
 }
 

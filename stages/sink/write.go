@@ -11,6 +11,7 @@ import (
 	"github.com/poissonpipe/poissonpipe/internal/format"
 	"github.com/poissonpipe/poissonpipe/internal/format/arrowipc"
 	"github.com/poissonpipe/poissonpipe/internal/format/csv"
+	"github.com/poissonpipe/poissonpipe/internal/format/jsonl"
 	"github.com/poissonpipe/poissonpipe/internal/format/parquet"
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/pipeline"
@@ -19,19 +20,19 @@ import (
 // Write stores rows in a file, which appears whole when the run succeeds or else not at all,
 // or sends them to standard output.
 type Write struct {
-	Path   string `yaml:"path" required:"true" path:"true" help:"The file to write, or - for standard output"`
-	Format string `yaml:"format" choices:"csv,arrow,parquet" help:"The file's format; by default its extension tells, and standard output is csv"`
+	Path   string `yaml:"path" required:"true" path:"true" help:"The file to write, in gzip if its name ends in .gz; or - for standard output"`
+	Format string `yaml:"format" choices:"csv,arrow,parquet,jsonl" help:"The file's format; by default its extension tells, and standard output is csv"`
 }
 
 func writeFormats() []format.Format {
-	return []format.Format{csv.Format(), arrowipc.Format(), arrowipc.StreamFormat(), parquet.Format()}
+	return []format.Format{csv.Format(), arrowipc.Format(), arrowipc.StreamFormat(), parquet.Format(), jsonl.Format()}
 }
 
 // Describe implements [pipeline.Stage].
 func (Write) Describe() pipeline.Description {
 	return pipeline.Description{
 		Kind:    "write",
-		Summary: "Writes rows to a CSV, Arrow or Parquet file, or to standard output",
+		Summary: "Writes rows to a CSV, JSON Lines, Arrow or Parquet file, or to standard output",
 		Example: "use: write\npath: estimates.csv",
 		Sink:    true,
 	}
@@ -44,9 +45,15 @@ func (w Write) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 	if info, err := os.Stat(path); path != "-" && (err == nil && info.IsDir() || os.IsPathSeparator(w.Path[len(w.Path)-1])) {
 		return nil, mistake.At("path", "%s is a folder; name a file in it", w.Path)
 	}
-	kind, ok := format.Choose(writeFormats(), w.Format, w.Path)
+	plain, packed := format.CutGzip(w.Path)
+	kind, ok := format.Choose(writeFormats(), w.Format, plain)
 	if !ok {
 		return nil, mistake.At("path", `the name %s does not tell its format; set "format" to one of %s`, w.Path, format.Names(writeFormats()))
+	}
+	if packed && (kind.Name == "parquet" || kind.Name == "arrow") {
+		return nil, mistake.At("path", "other programs cannot open %s in gzip; call the file %s", kind.Name, plain)
+	} else if packed {
+		kind = format.Gzipped(kind)
 	}
 	use := pipeline.AsIs
 	if kind.Typed {

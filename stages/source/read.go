@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,33 +14,35 @@ import (
 	"github.com/poissonpipe/poissonpipe/internal/format"
 	"github.com/poissonpipe/poissonpipe/internal/format/arrowipc"
 	"github.com/poissonpipe/poissonpipe/internal/format/csv"
+	"github.com/poissonpipe/poissonpipe/internal/format/jsonl"
 	"github.com/poissonpipe/poissonpipe/internal/format/parquet"
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
-// Read gives the rows of a file or of standard input. An Arrow or Parquet file that the write
+// Read gives the rows of a file, of several files, or of standard input. An Arrow or Parquet file that the write
 // stage made brings its own defaults for Time, Key, Unit and Origin.
 type Read struct {
-	Path   string `yaml:"path" required:"true" path:"true" help:"The file to read, or - for standard input"`
+	Path   string `yaml:"path" required:"true" path:"true" help:"The file to read, which may be in gzip; a pattern such as logs/*.csv, whose files are read in the order of their names; or - for standard input"`
 	Time   string `yaml:"time" help:"The time column, by name or by position from 1; by default the one named t, time, timestamp or date"`
 	Key    string `yaml:"key" help:"The column that splits the rows into independent series"`
 	Unit   string `yaml:"unit" choices:"second,minute,hour,day,week,month,year" help:"What a model's t counts when time is a date or timestamp; by default seconds, or days or months for dates written to the day or month"`
 	Origin string `yaml:"origin" help:"The date or timestamp at which t is 0; by default the first row's"`
-	Format string `yaml:"format" choices:"csv,arrow,parquet" help:"The file's format; by default its extension tells, and standard input is csv"`
+	Format string `yaml:"format" choices:"csv,arrow,parquet,jsonl" help:"The file's format; by default its extension tells, and standard input is csv"`
+	Sort   bool   `yaml:"sort" help:"Sort the rows by time first, on disk if they are many; rows that share a time keep their order"`
 
 	TextOptions `yaml:",inline"`
 }
 
 func readFormats() []format.Format {
-	return []format.Format{csv.Format(), arrowipc.Format(), arrowipc.StreamFormat(), parquet.Format()}
+	return []format.Format{csv.Format(), arrowipc.Format(), arrowipc.StreamFormat(), parquet.Format(), jsonl.Format()}
 }
 
 // Describe implements [pipeline.Stage].
 func (Read) Describe() pipeline.Description {
 	return pipeline.Description{
 		Kind:    "read",
-		Summary: "Reads rows from a CSV, Arrow or Parquet file, or from standard input",
+		Summary: "Reads rows from a CSV, JSON Lines, Arrow or Parquet file, or from standard input",
 		Example: "use: read\npath: counts.csv\ntime: date\nkey: region",
 		Inputs:  pipeline.NoInput,
 	}
@@ -48,10 +50,15 @@ func (Read) Describe() pipeline.Description {
 
 // Plan implements [pipeline.Stage].
 func (r Read) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
-	p.Reads(p.Path(r.Path))
-	kind, ok := format.Choose(readFormats(), r.Format, r.Path)
-	if !ok {
-		return nil, mistake.At("path", `the name %s does not tell its format; set "format" to one of %s`, r.Path, format.Names(readFormats()))
+	found, err := pipeline.Once(p, func() (*opened, error) {
+		parts, err := r.parts(p)
+		return &opened{parts: parts}, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	for _, from := range found.parts {
+		p.Reads(p.Path(from.name))
 	}
 	if _, err := r.origin(time.UTC); err != nil {
 		return nil, err
@@ -59,20 +66,41 @@ func (r Read) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 	if p.Checking() && isStream(p.Path(r.Path)) {
 		return pipeline.Source{Schema: r.unseen()}, nil
 	}
-	in, err := pipeline.Once(p, func() (*input, error) { return openInput(p, r.Path, kind, r.options(r.Time)) })
+	if found.in == nil {
+		in, err := openInput(p, r.Path, found.parts, r.options(r.Time))
+		if err != nil {
+			return nil, err
+		}
+		found.in = in
+	}
+	schema, err := r.schema(p, found.in)
 	if err != nil {
 		return nil, err
 	}
-	schema, err := r.schema(p, in)
-	if err != nil {
-		return nil, err
+	if !r.Sort {
+		return pipeline.Source{Schema: schema, Run: found.in.emit}, nil
 	}
-	return pipeline.Source{Schema: schema, Run: in.emit}, nil
+	return pipeline.Source{Schema: schema, Run: func(ctx context.Context, link *pipeline.Link) error {
+		return found.in.emitSorted(ctx, link, schema.Index(schema.Time))
+	}}, nil
+}
+
+// opened is what lasts from the first planning.
+type opened struct {
+	parts []part
+	in    *input // nil if it was not opened
+}
+
+func (o *opened) Close() error {
+	if o.in == nil {
+		return nil
+	}
+	return o.in.Close()
 }
 
 // unseen describes an input that cannot be looked at without using it up.
 func (r Read) unseen() pipeline.Schema {
-	schema := pipeline.Schema{Key: r.Key, Live: true, Open: true}
+	schema := pipeline.Schema{Key: r.Key, Ordered: r.Sort, Live: true, Open: true}
 	if r.Key != "" {
 		schema.Fields = []pipeline.Field{{Name: r.Key, Type: pipeline.Text}}
 	}
@@ -81,6 +109,13 @@ func (r Read) unseen() pipeline.Schema {
 
 // schema chooses the columns to read, and describes the stream that they make.
 func (r Read) schema(p *pipeline.Planner, in *input) (pipeline.Schema, error) {
+	if rows, ok := in.rows.(format.Opener); ok && in.rows.Schema().Open {
+		for _, name := range slices.Sorted(maps.Keys(p.Demands())) {
+			if in.rows.Schema().Index(name) < 0 {
+				rows.Expect(name)
+			}
+		}
+	}
 	stored := in.rows.Schema()
 	want, err := r.roles(stored, in.Name)
 	if err != nil {
@@ -93,7 +128,7 @@ func (r Read) schema(p *pipeline.Planner, in *input) (pipeline.Schema, error) {
 			want.Columns, want.Uses = append(want.Columns, i), append(want.Uses, use)
 		}
 	}
-	schema := pipeline.Schema{Time: stored.Fields[want.Time].Name, Live: in.File == nil}
+	schema := pipeline.Schema{Time: stored.Fields[want.Time].Name, Ordered: r.Sort, Live: in.stream != nil, Open: stored.Open && demands == nil}
 	if want.Key >= 0 {
 		schema.Key = stored.Fields[want.Key].Name
 	}
@@ -179,32 +214,4 @@ func (r Read) origin(zone *time.Location) (time.Time, error) {
 		return at, mistake.At("origin", "%q is not a valid date; write it like 2024-03-01 or 2024-03-01T12:00:00", r.Origin)
 	}
 	return at.In(zone), nil
-}
-
-// emit sends every row on.
-func (in *input) emit(ctx context.Context, link *pipeline.Link) error {
-	if in.stream != nil {
-		in.stream.ctx = ctx
-	}
-	for ctx.Err() == nil {
-		batch, err := in.rows.Read(link.BatchRows())
-		for _, message := range in.warnings {
-			link.Warn(message)
-		}
-		in.warnings = nil
-		if batch != nil {
-			if in.File != nil {
-				link.Progress(in.rows.Progress())
-			}
-			if err := link.Emit(batch); err != nil {
-				return err
-			}
-		}
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a file that was cut short
-			return nil
-		} else if err != nil && ctx.Err() == nil {
-			return err
-		}
-	}
-	return context.Cause(ctx)
 }

@@ -159,7 +159,7 @@ func TestReadErrors(t *testing.T) {
 		{"t,n\n1,2\n3,4\n", source.Read{Format: "arrow"}, 0, "a.csv is damaged, cut short or not Arrow"},
 		{"t,n\n1,2\n3,4\n", source.Read{Format: "parquet"}, 0, "a.csv is damaged, cut short or not Parquet"},
 		{"", source.Read{Path: "-", Format: "parquet"}, 0, `set "path" to a file`},
-		{"ARROW1\x00\x00", source.Read{Path: "-", Format: "arrow"}, 0, "send Arrow's stream format"},
+		{"ARROW1\x00\x00", source.Read{Path: "-", Format: "arrow"}, 0, "standard input is damaged, cut short"},
 		{"", source.Read{Path: "a.xyz"}, invalid, `set "format" to one of csv, arrow, parquet`},
 		{"year,n\n", source.Read{}, invalid, `set "time" to one of its columns: year, n`},
 		{"year,n\n", source.Read{Time: "yeer"}, invalid, `a.csv has no column "yeer"; did you mean "year"?`},

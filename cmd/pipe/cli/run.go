@@ -62,6 +62,8 @@ func (a *app) run(ctx context.Context, p *pipeline.Pipeline, options pipeline.Op
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second Ctrl-C ends the process at once
 
+	go paceCollector(ctx)
+
 	out := newOutput(a.stdout, a.console, p)
 	options.Stdin, options.Stdout, options.Logger = a.stdin, out, &a.console.log
 	if a.console.showsProgress {

@@ -21,11 +21,11 @@ import (
 // or sends them to standard output.
 type Write struct {
 	Path   string `yaml:"path" required:"true" path:"true" help:"The file to write, in gzip if its name ends in .gz; or - for standard output"`
-	Format string `yaml:"format" choices:"csv,arrow,parquet,jsonl" help:"The file's format; by default its extension tells, and standard output is csv"`
+	Format string `yaml:"format" choices:"csv,tsv,arrow,parquet,jsonl" help:"The file's format; by default its extension tells, and standard output is csv"`
 }
 
 func writeFormats() []format.Format {
-	return []format.Format{csv.Format(), arrowipc.Format(), arrowipc.StreamFormat(), parquet.Format(), jsonl.Format()}
+	return []format.Format{csv.Format(), csv.TabFormat(), arrowipc.Format(), arrowipc.StreamFormat(), parquet.Format(), jsonl.Format()}
 }
 
 // Describe implements [pipeline.Stage].

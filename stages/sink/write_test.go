@@ -265,7 +265,7 @@ func TestWriteErrors(t *testing.T) {
 			}
 		}
 	}
-	for path, want := range map[string]string{"a.xyz": `set "format" to one of csv, arrow, parquet`, "out/": "is a folder", ".": "is a folder"} {
+	for path, want := range map[string]string{"a.xyz": `set "format" to one of csv, tsv, arrow, parquet`, "out/": "is a folder", ".": "is a folder"} {
 		if err := run(t.TempDir(), pipeline.Options{}, estimates(1, 0), sink.Write{Path: path}); !errors.Is(err, pipeline.ErrInvalid) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %s", path, err, want)
 		}

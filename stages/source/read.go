@@ -16,6 +16,7 @@ import (
 	"github.com/poissonpipe/poissonpipe/internal/format/csv"
 	"github.com/poissonpipe/poissonpipe/internal/format/jsonl"
 	"github.com/poissonpipe/poissonpipe/internal/format/parquet"
+	"github.com/poissonpipe/poissonpipe/internal/format/xlsx"
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
@@ -28,14 +29,14 @@ type Read struct {
 	Key    string `yaml:"key" help:"The column that splits the rows into independent series"`
 	Unit   string `yaml:"unit" choices:"second,minute,hour,day,week,month,year" help:"What a model's t counts when time is a date or timestamp; by default seconds, or days or months for dates written to the day or month"`
 	Origin string `yaml:"origin" help:"The date or timestamp at which t is 0; by default the first row's"`
-	Format string `yaml:"format" choices:"csv,arrow,parquet,jsonl" help:"The file's format; by default its extension tells, and standard input is csv"`
+	Format string `yaml:"format" choices:"csv,tsv,arrow,parquet,jsonl,xlsx" help:"The file's format; by default its extension tells, and standard input is csv"`
 	Sort   bool   `yaml:"sort" help:"Sort the rows by time first, on disk if they are many; rows that share a time keep their order"`
 
 	TextOptions `yaml:",inline"`
 }
 
 func readFormats() []format.Format {
-	return []format.Format{csv.Format(), arrowipc.Format(), arrowipc.StreamFormat(), parquet.Format(), jsonl.Format()}
+	return []format.Format{csv.Format(), csv.TabFormat(), arrowipc.Format(), arrowipc.StreamFormat(), parquet.Format(), xlsx.Format(), jsonl.Format()}
 }
 
 // Describe implements [pipeline.Stage].

@@ -11,7 +11,6 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
-	"time"
 
 	"pgregory.net/rapid"
 
@@ -20,7 +19,7 @@ import (
 
 func TestSplitterAgreesWithStandardLibrary(t *testing.T) {
 	seeded.Check(t, func(t *rapid.T) {
-		records := rapid.SliceOf(rapid.SliceOfN(rapid.StringMatching("[a é,\"\n]{0,4}"), 2, 4)).Draw(t, "records")
+		records := rapid.SliceOf(rapid.SliceOfN(rapid.StringMatching("[aé,\"\n]{0,4}"), 2, 4)).Draw(t, "records")
 		var text bytes.Buffer
 		for _, record := range records {
 			if err := standard.NewWriter(&text).WriteAll([][]string{record}); err != nil {
@@ -35,7 +34,7 @@ func TestSplitterAgreesWithStandardLibrary(t *testing.T) {
 		}
 		oracle := standard.NewReader(strings.NewReader(whole))
 		oracle.FieldsPerRecord = -1
-		s := splitter{in: iotest.OneByteReader(strings.NewReader(byteOrderMark + whole)), separator: ','}
+		s := splitter{in: iotest.OneByteReader(strings.NewReader(whole)), dialect: dialect{separator: ','}}
 		for range records {
 			want, _ := oracle.Read()
 			line, _ := oracle.FieldPos(0)
@@ -51,7 +50,7 @@ func TestSplitterAgreesWithStandardLibrary(t *testing.T) {
 
 func TestLongRecords(t *testing.T) {
 	cell := strings.Repeat("a\n", 1<<19)
-	s := splitter{in: strings.NewReader(`1,"` + cell + "\"\n2,\"" + strings.Repeat(cell, 40)), separator: ','}
+	s := splitter{in: strings.NewReader(`1,"` + cell + "\"\n2,\"" + strings.Repeat(cell, 40)), dialect: dialect{separator: ','}}
 	if err := s.next(true); err != nil || s.cells[1] != cell {
 		t.Fatalf("a cell longer than the buffer was misread: %v", err)
 	}
@@ -72,25 +71,6 @@ func TestNumbersAgreeWithStandardLibrary(t *testing.T) {
 	for _, cell := range []string{"0x1p4", "-0x1p4", "1_000", "NAN", "-", "1 2"} {
 		if _, ok := parseFloat(cell); ok {
 			t.Errorf("%q was taken for a number", cell)
-		}
-	}
-}
-
-func TestStampsAgreeWithStandardLibrary(t *testing.T) {
-	layouts := []string{"2006-01", time.DateOnly, time.DateTime, "2006-01-02T15:04", time.RFC3339Nano, "2006-01-02T15:04:05.000-0700", "2006-01-02 15:04:05-07"}
-	seeded.Check(t, func(t *rapid.T) {
-		zone := time.FixedZone("", 900*rapid.IntRange(-48, 56).Draw(t, "zone"))
-		at := time.Unix(0, rapid.Int64().Draw(t, "time")).In(zone)
-		for _, layout := range layouts {
-			want, _ := time.Parse(layout, at.Format(layout))
-			if got, ok := parseStamp(at.Format(layout)); !ok || !got.at.Equal(want) {
-				t.Fatalf("%s gave %v, %v", at.Format(layout), got.at, ok)
-			}
-		}
-	})
-	for _, cell := range []string{"2023-02-29", "2024-13", "2024-1-1", "2024-01-01T", "2024-01-01T25:00", "2024-01-01T10:00:00.", "2024-01-01T10:00+2", "2024"} {
-		if _, ok := parseStamp(cell); ok {
-			t.Errorf("%q was taken for a time", cell)
 		}
 	}
 }

@@ -2,41 +2,47 @@ package csv
 
 import (
 	"context"
-	"io"
 	"math"
 	"strconv"
 	"strings"
 
+	"github.com/poissonpipe/poissonpipe/internal/calendar"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
 // evidence gathers what a column's cells allow its type to be, without loss.
 type evidence struct {
-	column                        int
 	text, whole, fraction, stamps bool // what has been seen
 	huge                          bool // a whole number that a float would round
-	first                         stamp
+	ambiguous                     bool // a number such as 1.887
+	grouped                       bool // such as 1,887, which only a comma as the decimal mark makes a fraction
+	shown                         marks
+	first                         calendar.Stamp
 }
 
+// add takes a cell that is not missing.
 func (e *evidence) add(cell string) {
-	if cell = trim(cell); e.text || missing(cell) {
+	if e.text {
 		return
 	}
-	digits := strings.TrimPrefix(cell, "-")
-	if len(cell) >= len("2006-01") && cell[4] == '-' {
-		if s, ok := parseStamp(cell); ok {
+	if len(cell) >= len("2006-01") {
+		if s, ok := calendar.ParseStamp(cell, 0); ok {
 			if !e.stamps {
 				e.stamps, e.first = true, s
 			}
-			e.text = !s.inReach() || s.grain != e.first.grain || s.zoned != e.first.zoned || s.offset != e.first.offset
+			e.text = !inReach(s) || s.Precision != e.first.Precision || s.Zoned != e.first.Zoned || s.Offset != e.first.Offset
 			return
 		}
 	}
-	x, ok := parseFloat(cell)
+	digits, n := strings.TrimPrefix(cell, "-"), parseNumber(cell)
+	x := n.by(point)
+	e.shown |= n.shows()
 	switch {
-	case !ok, cell[0] == '+' && !math.IsInf(x, 0), len(digits) > 1 && digits[0] == '0' && digits[1]-'0' <= 9:
+	case n.fits == 0, e.shown == eitherMark, cell[0] == '+' && !math.IsInf(x, 0), cell[0] == '(', len(digits) > 1 && digits[0] == '0' && digits[1]-'0' <= 9:
 		e.text = true // such as 007, or a telephone number
-	case x != math.Trunc(x) || cell == "-0" || strings.ContainsAny(digits, ".eEiI"):
+	case n.ambiguous():
+		e.ambiguous, e.grouped = true, e.grouped || strings.Contains(cell, ",")
+	case x != math.Trunc(x) || cell == "-0" || strings.ContainsAny(digits, ".,eEiI"):
 		e.fraction = true
 	case math.Abs(x) >= 1<<53:
 		_, err := strconv.ParseInt(cell, 10, 64)
@@ -46,12 +52,14 @@ func (e *evidence) add(cell string) {
 	}
 }
 
-func (e *evidence) field() pipeline.Field {
+// field returns the type. Numbers stay text if their value depends on a decimal mark that is not known.
+func (e *evidence) field(known bool) pipeline.Field {
+	fraction := e.fraction || e.ambiguous
 	switch {
-	case e.text, e.stamps && (e.whole || e.fraction), e.huge && e.fraction:
+	case e.text, e.stamps && (e.whole || fraction), e.huge && fraction, e.ambiguous && !known:
 	case e.stamps:
-		return e.first.field()
-	case e.fraction:
+		return stampField(e.first)
+	case fraction:
 		return pipeline.Field{Type: pipeline.Float}
 	case e.whole:
 		return pipeline.Field{Type: pipeline.Int}
@@ -59,38 +67,52 @@ func (e *evidence) field() pipeline.Field {
 	return pipeline.Field{Type: pipeline.Text}
 }
 
-// survey passes over the whole file. It stops at a broken row, which reading will report in its turn.
-func (r *reader) survey(ctx context.Context, columns []evidence) error {
-	s := splitter{in: io.NewSectionReader(r.in.File, 0, r.in.File.Size()), separator: r.rows.separator}
-	for row := 0; s.next(true) == nil && len(s.cells) == len(r.header); row++ {
-		if row == 0 {
-			continue
-		}
-		open := false
-		for i := range columns {
-			e := &columns[i]
-			e.add(s.cells[e.column])
-			open = open || !e.text
-		}
-		if !open || row%4096 == 0 && ctx.Err() != nil {
+// survey shows every row to visit until it has seen enough: those of the sample, and then the whole
+// file if it can be read again. It stops at a broken row, which reading will report in its turn.
+func (r *reader) survey(ctx context.Context, visit func(cells []string) (enough bool)) error {
+	if r.in.Reopen == nil {
+		r.surveySample(visit)
+		return nil
+	}
+	again := r.table.rows(decode(r.in.Reopen(), r.encoding), func(string) {})
+	again.time = r.rows.time
+	for row := 1; again.next(true) == nil && !visit(again.cells); row++ {
+		if row%4096 == 0 && ctx.Err() != nil {
 			break
 		}
 	}
 	return ctx.Err()
 }
 
-// timeField types the time column by its first cell. A cell that is no time at all is
-// reported when its row is read.
-func timeField(cell string, calendar bool) pipeline.Field {
-	cell = trim(cell)
-	if s, ok := parseStamp(cell); ok {
-		return s.field()
+func (r *reader) surveySample(visit func(cells []string) (enough bool)) {
+	cells := make([]string, len(r.names))
+	for _, row := range r.data {
+		if clear(cells); copy(cells, row.cells) > 0 && visit(cells) {
+			return
+		}
 	}
-	if n, err := strconv.ParseInt(cell, 10, 64); err == nil && (n >= 1<<53 || n <= -1<<53) {
-		return pipeline.Field{Type: pipeline.Int}
+}
+
+// inferTypes types the columns that are to be stored with a type, by all of their cells.
+func (r *reader) inferTypes(ctx context.Context, columns []*column) error {
+	found := make([]evidence, len(columns))
+	err := r.survey(ctx, func(cells []string) bool {
+		enough := true
+		for i, c := range columns {
+			if cell := trim(cells[c.index]); !found[i].text && !r.missing(cell) {
+				found[i].add(cell)
+			}
+			enough = enough && found[i].text
+		}
+		return enough
+	})
+	for i, c := range columns {
+		e := &found[i]
+		r.decimals.shown[c.index] |= e.shown
+		known := r.decimals.of(c.index).single() || r.decimals.usual == point && !e.grouped
+		if field := e.field(known); c.Type == pipeline.Text || field.Type == pipeline.Int {
+			c.Type, c.Grain, c.Zone = field.Type, field.Grain, field.Zone
+		}
 	}
-	if _, number := parseFloat(cell); calendar && !number {
-		return pipeline.Field{Type: pipeline.Time}
-	}
-	return pipeline.Field{Type: pipeline.Float}
+	return err
 }

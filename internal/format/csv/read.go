@@ -1,4 +1,4 @@
-// Package csv reads and writes comma-separated values.
+// Package csv reads tables of text as people save them, and writes CSV and TSV.
 package csv
 
 import (
@@ -6,118 +6,139 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
+	"slices"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/poissonpipe/poissonpipe/internal/calendar"
 	"github.com/poissonpipe/poissonpipe/internal/format"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
-// Format describes CSV.
-func Format() format.Format {
-	return format.Format{Name: "csv", Extensions: []string{".csv"}, Open: open, Create: create}
+// Format describes CSV. It is read with whatever separator it has.
+func Format() format.Format { return describe("csv", ',', ".csv", ".txt", ".log", ".dat") }
+
+// TabFormat describes TSV, which is read just as CSV is.
+func TabFormat() format.Format { return describe("tsv", '\t', ".tsv", ".tab") }
+
+func describe(name string, separator byte, extensions ...string) format.Format {
+	return format.Format{
+		Name: name, Extensions: extensions,
+		Open: func(in format.Input) (format.Reader, error) { return open(in, dialect{}) },
+		Create: func(out io.Writer, schema pipeline.Schema) (format.Writer, error) {
+			return newWriter(out, schema, separator), nil
+		},
+	}
+}
+
+// OpenSheet reads a spreadsheet's cells, given as UTF-8 CSV with a record for every row.
+func OpenSheet(in format.Input) (format.Reader, error) {
+	in.Separator, in.Encoding = ",", ""
+	return open(in, dialect{sheet: true})
 }
 
 // batchBytes ends a batch of long rows early, to bound its memory.
 const batchBytes = 4 << 20
 
 type reader struct {
-	in      format.Input
-	rows    splitter
-	header  []pipeline.Field
-	peeked  bool  // the first row has been split, but not read
-	peekErr error // or else what stopped that
-	columns []column
+	*table
+	ctx      context.Context // of the last Select, for a survey that a late cell calls for
+	rows     *rows
+	raw      counter
+	columns  []column
+	key      int
+	decimals decimals
+	times    times
+	blanks   []float64 // the user's spellings of a missing value that are numbers
 }
 
 // column is a column that is being read.
 type column struct {
 	pipeline.Field
-	index   int
-	time    bool // it is the time column
-	checked bool // its text must be UTF-8
-	values  *pipeline.Builder
+	index  int
+	time   bool  // it is the time column
+	plain  bool  // a point in it is a decimal mark
+	relied marks // the mark by which an ambiguous cell was read
+	values *pipeline.Builder
 }
 
-func open(in format.Input) (format.Reader, error) {
-	r := &reader{in: in, rows: splitter{name: in.Name, in: in.Stream, separator: ','}}
-	if err := r.rows.next(true); errors.Is(err, io.EOF) {
-		return nil, fmt.Errorf("%s is empty; it needs at least a line that names the columns", in.Name)
-	} else if err != nil {
+// counter counts the bytes that are read through it.
+type counter struct {
+	in    io.Reader
+	bytes int64
+}
+
+func (c *counter) Read(p []byte) (int, error) {
+	n, err := c.in.Read(p)
+	c.bytes += int64(n)
+	return n, err
+}
+
+func open(in format.Input, given dialect) (format.Reader, error) {
+	r := &reader{raw: counter{in: in.Stream}}
+	in.Stream = &r.raw
+	t, text, err := openTable(in, given)
+	if err != nil {
 		return nil, err
 	}
-	seen := map[string]bool{}
-	for i, name := range r.rows.cells {
-		if name == "" {
-			name = "column" + strconv.Itoa(i+1)
+	r.table, r.rows = t, t.rows(text, in.Warn)
+	r.sampleDecimals()
+	for _, spelling := range in.Missing {
+		if x, ok := parseFloat(spelling); ok {
+			r.blanks = append(r.blanks, x)
 		}
-		if !utf8.ValidString(name) || strings.ContainsRune(name, 0) {
-			return nil, fmt.Errorf(`%s is not UTF-8 text; save it as CSV in UTF-8, or set "format" if it is not CSV`, in.Name)
-		}
-		if seen[name] {
-			return nil, fmt.Errorf("%s line %d: two columns are called %s; rename one", in.Name, r.rows.line, quote(name))
-		}
-		seen[name] = true
-		r.header = append(r.header, pipeline.Field{Name: strings.Clone(name), Type: pipeline.Text})
 	}
-	r.peekErr = r.next(true)
-	r.peeked = true
 	return r, nil
 }
 
-// next moves to the next row.
-func (r *reader) next(wait bool) error {
-	if r.peeked {
-		r.peeked = false
-		return r.peekErr
+func (r *reader) Schema() pipeline.Schema {
+	schema := pipeline.Schema{Time: r.findTime()}
+	for _, name := range r.names {
+		schema.Fields = append(schema.Fields, pipeline.Field{Name: name, Type: pipeline.Text})
 	}
-	if err := r.rows.next(wait); err != nil {
-		return err
-	}
-	if got := len(r.rows.cells); got != len(r.header) {
-		return fmt.Errorf("%s line %d: the header has %d columns, but this row has %d; give it a cell for each, with quotes round text that holds a comma",
-			r.in.Name, r.rows.line, len(r.header), got)
-	}
-	return nil
+	return schema
 }
 
-func (r *reader) Schema() pipeline.Schema { return pipeline.Schema{Fields: r.header} }
-
 func (r *reader) Select(ctx context.Context, want format.Selection) ([]pipeline.Field, error) {
-	fields := make([]pipeline.Field, len(want.Columns))
-	var typed []evidence
-	var places []int // of typed, in fields
+	r.ctx, r.key, r.columns = ctx, want.Key, make([]column, len(want.Columns))
+	if r.rows.needed = 0; want.Time >= 0 {
+		r.rows.time = want.Time
+	}
+	var typed []*column
 	undecided := false
 	for i, index := range want.Columns {
-		use := want.Uses[i]
-		switch {
-		case index == want.Time && r.peekErr == nil:
-			fields[i] = timeField(r.rows.cells[index], want.Calendar)
-		case index == want.Time:
-			fields[i] = timeField("", want.Calendar)
-		case index == want.Key || use&pipeline.AsNumber == 0:
-			fields[i].Type = pipeline.Text
+		c, use := &r.columns[i], want.Uses[i]
+		c.index, c.time = index, index == want.Time
+		var err error
+		if c.time {
+			c.Field, err = r.typeTime(ctx, index, want.Calendar)
+		} else if index == want.Key || use&pipeline.AsNumber == 0 {
+			c.Type = pipeline.Text
 		}
-		if index != want.Time && index != want.Key && use&pipeline.AsTyped != 0 {
-			typed, places = append(typed, evidence{column: index}), append(places, i)
-			undecided = undecided || use&pipeline.AsNumber == 0
-		}
-	}
-	if undecided && want.Thorough && r.in.File != nil {
-		if err := r.survey(ctx, typed); err != nil {
-			return nil, err
-		}
-		for k, i := range places {
-			if found := typed[k].field(); want.Uses[i]&pipeline.AsNumber == 0 || found.Type == pipeline.Int {
-				fields[i] = found
+		if c.Name = r.names[index]; c.Type != pipeline.Text || index == want.Key {
+			if r.rows.needed = max(r.rows.needed, index+1); r.twins[index] {
+				err = fmt.Errorf(`%s: two columns are called %s; rename one, or set "names"`, r.place(r.header.line), quote(c.Name))
 			}
 		}
+		if err != nil {
+			return nil, err
+		}
+		if !c.time && index != want.Key && use&pipeline.AsTyped != 0 {
+			typed, undecided = append(typed, c), undecided || c.Type == pipeline.Text
+		}
 	}
-	r.columns = nil
-	for i, index := range want.Columns {
-		fields[i].Name = r.header[index].Name
-		r.columns = append(r.columns, column{Field: fields[i], index: index, time: index == want.Time, checked: want.Uses[i]&pipeline.AsTyped != 0})
+	if undecided && want.Thorough && r.in.Reopen != nil {
+		if err := r.inferTypes(ctx, typed); err != nil {
+			return nil, err
+		}
+	}
+	fields := make([]pipeline.Field, len(r.columns))
+	for i := range r.columns {
+		c := &r.columns[i]
+		fields[i], c.plain = c.Field, r.plainPoints(c.index)
 	}
 	return fields, nil
 }
@@ -126,21 +147,21 @@ func (r *reader) Progress() float64 {
 	if r.in.File == nil {
 		return 0
 	}
-	return float64(r.rows.offset()) / float64(r.in.File.Size())
+	return float64(r.raw.bytes-int64(len(r.rows.rest))) / float64(r.in.File.Size())
 }
 
 func (r *reader) Read(limit int) (*pipeline.Batch, error) {
-	if err := r.next(true); err != nil {
+	if err := r.rows.next(true); err != nil {
 		return nil, err
 	}
 	room := min(limit, 4096, batchBytes/8/len(r.columns))
-	if r.in.File == nil {
+	if r.in.Reopen == nil {
 		room = min(room, 1+strings.Count(r.rows.rest, "\n"))
 	}
 	for i := range r.columns {
 		r.columns[i].values = pipeline.NewBuilder(r.columns[i].Field, room)
 	}
-	places, source, start := make([]pipeline.Place, 0, room), r.in.Name+" line", r.rows.offset()
+	places, source, start := make([]pipeline.Place, 0, room), r.in.Name+" "+r.unit(), r.rows.offset()
 	var err error
 	for err == nil {
 		if err = r.parseRow(); err != nil {
@@ -150,7 +171,7 @@ func (r *reader) Read(limit int) (*pipeline.Batch, error) {
 		if len(places) >= limit || r.rows.offset()-start >= batchBytes {
 			break
 		}
-		err = r.next(r.in.File != nil)
+		err = r.rows.next(r.in.Reopen != nil)
 	}
 	if errors.Is(err, errStarved) {
 		err = nil
@@ -182,60 +203,91 @@ func (r *reader) parseRow() error {
 	for i := range r.columns {
 		c := &r.columns[i]
 		cell := r.rows.cells[c.index]
-		if problem := c.parse(cell); problem != "" {
-			return fmt.Errorf("%s line %d, column %s: %s %s", r.in.Name, r.rows.line, c.Name, quote(cell), problem)
+		if c.Type == pipeline.Float && c.plain && r.in.Missing == nil {
+			if x, ok := parseShort(cell); ok {
+				c.values.AppendFloat(x)
+				continue
+			}
+		}
+		if c.time {
+			cell = r.times.cell(r.rows.cells, c.index)
+		}
+		if problem := r.parse(c, cell); problem != "" {
+			return fmt.Errorf("%s, column %s: %s %s", r.place(r.rows.line), c.Name, quote(cell), problem)
 		}
 	}
 	return nil
 }
 
+// missing reports whether a cell stands for no number or time.
+func (r *reader) missing(cell string) bool {
+	if missing(cell) || slices.Contains(r.in.Missing, cell) {
+		return true
+	}
+	if r.blanks == nil {
+		return false
+	}
+	n := parseNumber(cell)
+	return n.fits != 0 && !n.ambiguous() && slices.Contains(r.blanks, n.by(point))
+}
+
 // parse appends a cell, or says what is wrong with it.
-func (c *column) parse(cell string) (problem string) {
-	if c.Type != pipeline.Text {
-		if cell = trim(cell); missing(cell) {
-			cell = ""
+func (r *reader) parse(c *column, cell string) (problem string) {
+	if c.Type == pipeline.Text {
+		return r.parseText(c, cell)
+	}
+	switch cell = trim(cell); {
+	case r.missing(cell):
+		c.values.AppendMissing()
+	case c.Type == pipeline.Time:
+		return r.parseTime(c, cell)
+	case c.Type == pipeline.Int:
+		return parseInt(c, cell)
+	case c.time && r.times.elapsed:
+		since, ok := calendar.ParseElapsed(cell)
+		if !ok {
+			return "is not hours:minutes:seconds like the times before it; correct it"
+		}
+		c.values.AppendFloat(since.Seconds())
+	default:
+		x, ok := 0.0, c.plain && strings.IndexByte(cell, ',') < 0
+		if ok {
+			x, ok = parseFloat(cell)
+		}
+		if !ok {
+			x, problem = r.number(c, cell)
+		}
+		if problem == "" {
+			c.values.AppendFloat(x)
 		}
 	}
-	switch {
-	case cell == "":
-		c.values.AppendMissing()
-	case c.Type == pipeline.Float:
-		x, ok := parseFloat(cell)
-		if !ok && c.time {
-			return "is not a time; write numbers throughout, or dates like 2024-03-01 or 2024-03-01T12:00:00"
-		} else if !ok {
-			return "is not a number; correct it, or leave the cell empty if the value is missing"
-		}
-		c.values.AppendFloat(x)
-	case c.Type == pipeline.Int:
-		n, err := strconv.ParseInt(cell, 10, 64)
-		if err != nil {
+	return problem
+}
+
+func parseInt(c *column, cell string) (problem string) {
+	whole, err := strconv.ParseInt(cell, 10, 64)
+	if err != nil {
+		n := parseNumber(cell)
+		x := n.by(point)
+		if whole = int64(x); n.fits == 0 || n.ambiguous() || x != math.Trunc(x) || math.Abs(x) >= 1<<53 {
 			return "is not a whole number like those before it; correct it"
 		}
-		c.values.AppendInt(n)
-	case c.Type == pipeline.Time:
-		return c.parseTime(cell)
-	case c.checked && !utf8.ValidString(cell):
-		return "is not UTF-8 text; save the file in UTF-8"
-	default:
-		c.values.AppendText(cell)
 	}
+	c.values.AppendInt(whole)
 	return ""
 }
 
-func (c *column) parseTime(cell string) (problem string) {
-	s, ok := parseStamp(cell)
+func (r *reader) parseText(c *column, cell string) (problem string) {
+	text, ok := r.text(cell)
 	switch {
 	case !ok:
-		return "is not a valid date; write it like 2024-03-01 or 2024-03-01T12:00:00"
-	case s.grain < c.Grain, s.grain == pipeline.Month && c.Grain != pipeline.Month:
-		return "differs in precision from the first row's time; write every time in the same way"
-	case s.zoned != (c.Zone != ""):
-		return "differs from the first row in having an offset from UTC or not; give every time an offset, or none"
+		return notUnicode
+	case text == "" || c.index != r.key && slices.Contains(r.in.Missing, text):
+		c.values.AppendMissing()
+	case c.index == r.key && !isASCII(text):
+		c.values.AppendText(norm.NFC.String(text)) // an accent typed apart from its letter makes no new series
+	default:
+		c.values.AppendText(text)
 	}
-	if s.grain = c.Grain; !s.inReach() {
-		return "is outside the years 1678 to 2261, which timestamps span; correct it, or use dates alone"
-	}
-	c.values.AppendTime(s.at)
 	return ""
 }

@@ -6,25 +6,25 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/poissonpipe/poissonpipe/internal/format"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
 // writer holds nothing back between batches, so that a live stream's rows appear at once.
 type writer struct {
-	out    io.Writer
-	buffer []byte
+	out       io.Writer
+	buffer    []byte
+	separator byte
 }
 
-func create(out io.Writer, schema pipeline.Schema) (format.Writer, error) {
-	w := &writer{out: out}
+func newWriter(out io.Writer, schema pipeline.Schema, separator byte) *writer {
+	w := &writer{out: out, separator: separator}
 	for _, field := range schema.Fields {
-		w.buffer = append(appendText(w.buffer, field.Name), ',')
+		w.buffer = append(appendText(w.buffer, field.Name), separator)
 	}
 	if len(w.buffer) > 0 {
 		w.buffer[len(w.buffer)-1] = '\n'
 	}
-	return w, nil
+	return w
 }
 
 func (w *writer) Write(b *pipeline.Batch) error {
@@ -40,7 +40,7 @@ func (w *writer) Write(b *pipeline.Batch) error {
 			default:
 				line = c.Spell(line, row)
 			}
-			line = append(line, ',')
+			line = append(line, w.separator)
 		}
 		line[len(line)-1] = '\n'
 		if w.buffer = line; len(line) >= bufferBytes {
@@ -63,12 +63,15 @@ func (w *writer) flush() error {
 	return err
 }
 
-// appendText appends a cell, in quotes if it needs them.
+// appendText appends a cell, guarded and in quotes if it needs to be.
 func appendText(dst []byte, text string) []byte {
-	if !strings.ContainsAny(text, ",\"\r\n") && !strings.HasPrefix(text, byteOrderMark) {
+	guard := needsGuard(text)
+	if text == "" || !guard && text[0] != '#' && len(trim(text)) == len(text) && !strings.ContainsAny(text, ",;|\t\"\r\n") {
 		return append(dst, text...)
 	}
-	dst = append(dst, '"')
+	if dst = append(dst, '"'); guard {
+		dst = append(dst, '\'')
+	}
 	for i := range len(text) {
 		if dst = append(dst, text[i]); text[i] == '"' {
 			dst = append(dst, '"')

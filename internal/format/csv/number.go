@@ -1,0 +1,163 @@
+package csv
+
+import (
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"golang.org/x/text/width"
+)
+
+var powersOfTen = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15}
+
+// parseFloat reads a decimal number that is not empty, rounded correctly.
+func parseFloat(cell string) (float64, bool) {
+	if x, ok := parseShort(cell); ok {
+		return x, true
+	}
+	x, err := strconv.ParseFloat(cell, 64)
+	// ParseFloat also takes Go's own spellings, which in data are more likely labels.
+	foreign := strings.IndexByte(cell, '_') >= 0 || len(cell) > 2 && (cell[1]|0x20 == 'x' || cell[2]|0x20 == 'x')
+	return x, err == nil && !foreign && !math.IsNaN(x)
+}
+
+// parseShort reads up to 15 digits. They and the power of ten are exact, so one division rounds correctly.
+func parseShort(cell string) (float64, bool) {
+	text, negative := strings.CutPrefix(cell, "-")
+	if len(text) >= len(powersOfTen) || text == "" || text == "." {
+		return 0, false
+	}
+	whole, point := int64(0), -1
+	for i := range len(text) {
+		switch digit := text[i] - '0'; {
+		case digit <= 9:
+			whole = whole*10 + int64(digit)
+		case text[i] == '.' && point < 0:
+			point = i
+		default:
+			return 0, false
+		}
+	}
+	x := float64(whole)
+	if point >= 0 {
+		x /= powersOfTen[len(text)-1-point]
+	}
+	if negative {
+		x = -x
+	}
+	return x, true
+}
+
+// marks is a set of decimal marks.
+type marks uint8
+
+const (
+	point marks = 1 << iota
+	comma
+	eitherMark = point | comma
+)
+
+func (m marks) single() bool { return m == point || m == comma }
+
+// number is a cell's value under each decimal mark that can read it.
+type number struct {
+	fits             marks // none if it is no number
+	byPoint, byComma float64
+}
+
+// ambiguous reports whether the value depends on the mark, as that of 1.887 does.
+func (n number) ambiguous() bool { return n.fits == eitherMark && n.byPoint != n.byComma }
+
+// shows returns the mark that the cell proves, if any.
+func (n number) shows() marks {
+	if n.fits.single() {
+		return n.fits
+	}
+	return 0
+}
+
+func (n number) by(mark marks) float64 {
+	if mark&n.fits == comma || n.fits == comma {
+		return n.byComma
+	}
+	return n.byPoint
+}
+
+var numberSigns = strings.NewReplacer("−", "-", "–", "-", "\u00a0", " ", "\u202f", " ", "\u2009", " ", "’", "'", "∞", "Inf", "\xa0", " ")
+
+// parseNumber reads a number as people write it, with any decimal and thousands marks.
+func parseNumber(cell string) (n number) {
+	if !isASCII(cell) {
+		cell = numberSigns.Replace(width.Narrow.String(cell))
+	}
+	if cell == "" {
+		return n
+	}
+	sign := 1.0
+	if last := len(cell) - 1; last > 1 && cell[0] == '(' && cell[last] == ')' && cell[1]-'0' <= 9 {
+		sign, cell = -1, cell[1:last]
+	} else if cell[last] == '-' && cell[0]-'0' <= 9 {
+		sign, cell = -1, cell[:last]
+	}
+	if x, ok := parseMarked(cell, '.', ','); ok {
+		n.fits, n.byPoint = point, sign*x
+	}
+	if x, ok := parseMarked(cell, ',', '.'); ok {
+		n.fits, n.byComma = n.fits|comma, sign*x
+	}
+	return n
+}
+
+// parseMarked reads a number whose thousands, if marked, are in threes, or in India's twos.
+func parseMarked(cell string, decimal, thousands byte) (float64, bool) {
+	var room [40]byte
+	plain, run, groups, whole := room[:0], 0, 0, true
+	var groupMark byte
+	for i := range len(cell) {
+		b := cell[i]
+		switch {
+		case b-'0' <= 9:
+			run++
+		case b == thousands || b == ' ' || b == '\'':
+			leading := groups == 0 && run >= 1 && run <= 3 && cell[i-run] != '0'
+			inner := groups > 0 && b == groupMark && (run == 3 || run == 2 && b == ',')
+			if !whole || !leading && !inner {
+				return 0, false
+			}
+			run, groups, groupMark = 0, groups+1, b
+			continue
+		case i == 0 && (b == '-' || b == '+'):
+		case whole && groups > 0 && run != 3, b == ':', b == '/', b == '-' && whole:
+			return 0, false
+		default:
+			if whole = false; b == decimal {
+				b = '.'
+			}
+		}
+		plain = append(plain, b)
+	}
+	if whole && groups > 0 && run != 3 || len(plain) == 0 || plain[0] > '9' && plain[0]|0x20 != 'i' {
+		return 0, false
+	}
+	if x, ok := parseShort(view(plain)); ok {
+		return x, true
+	}
+	return parseFloat(string(plain))
+}
+
+func isASCII(text string) bool {
+	for i := range len(text) {
+		if text[i] >= 0x80 {
+			return false
+		}
+	}
+	return true
+}
+
+var missingWords = regexp.MustCompile(`^(?i:n/?a|n\.a\.?|[-+]?nan|nat|null|nil|none|missing|<na>|\\N|-{1,3}|[–—.?]|#(n/a|div/0!|value!|ref!|num!|name\?|null!|nv))$`)
+
+// missing reports whether a cell is a usual spelling of no number or time.
+func missing(cell string) bool {
+	return cell == "" || cell == "NA" || cell[len(cell)-1]-'0' > 9 && len(cell) <= len("#DIV/0!") && missingWords.MatchString(cell)
+}

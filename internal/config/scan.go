@@ -15,14 +15,15 @@ var (
 	reference   = regexp.MustCompile(`\$\{([A-Za-z_][A-Za-z0-9_]*)(:[^}\n]*)?\}`)
 	leadingDash = regexp.MustCompile(`\n *-`)
 	badIndent   = regexp.MustCompile(`(?m)^ *([\t\x{a0}])[ \t\x{a0}]*[^\s\x{a0}#]`)
+	badDash     = regexp.MustCompile(`(?m)^ *- *(\x{a0})`)
 )
 
 // scan is a source cut into tokens.
 //
 // The lexer is given a masked copy of the text, of the same length, in which what it would misread
 // is covered: environment references, for their braces; tabs, which it drops from plain
-// scalars; and some dashes. Its own columns drift after trailing spaces, so tokens are placed by
-// matching them to the text.
+// scalars; non-breaking spaces, which text pasted from a page brings; and some dashes. Its own
+// columns drift after trailing spaces, so tokens are placed by matching them to the text.
 type scan struct {
 	*source
 	start  int
@@ -32,13 +33,16 @@ type scan struct {
 }
 
 func newScan(src *source, start int) (*scan, error) {
-	s := &scan{source: src, start: start, masked: []byte(strings.ReplaceAll(src.text, "\t", " "))}
+	s := &scan{source: src, start: start, masked: []byte(strings.NewReplacer("\t", " ", "\u00a0", "  ").Replace(src.text))}
 	if m := badIndent.FindStringSubmatchIndex(src.text); m != nil {
 		what := "a tab"
 		if src.text[m[2]] != '\t' {
 			what = "a non-breaking space"
 		}
 		return nil, s.place(m[2]).errorf("this line is indented with %s; YAML needs ordinary spaces", what)
+	}
+	if m := badDash.FindStringSubmatchIndex(src.text); m != nil {
+		return nil, s.place(m[2]).errorf("this dash is followed by a non-breaking space; YAML needs an ordinary one")
 	}
 	for _, m := range reference.FindAllStringIndex(src.text, -1) {
 		for i := m[0]; i < m[1]; i++ {
@@ -274,6 +278,8 @@ func (s *scan) syntaxError(t *token.Token, message string) error {
 	rest, _, _ := strings.Cut(s.text[p.at:], "\n")
 	has := func(part string) bool { return strings.Contains(message, part) }
 	switch {
+	case strings.Contains(rest, "```"):
+		return p.errorf("this line is Markdown, not YAML; remove the lines of ``` round the text")
 	case has("block sequence entries") && strings.TrimSpace(strings.Split(rest, " #")[0]) == "-":
 		return p.errorf(`a bare - starts a list in YAML; write "-" in quotes`)
 	case has("block sequence entries"):

@@ -24,7 +24,9 @@ func prior(all [][]point, scale func(y, exposure float64) float64) (mean, sd flo
 	for _, series := range all {
 		var y, exposure float64
 		for _, p := range series[:min(len(series), 5)] {
-			y, exposure = y+p.y, exposure+p.exposure
+			if y, exposure = y+p.y, exposure+p.exposure; y >= 10 {
+				break
+			}
 		}
 		starts = append(starts, scale(y, exposure))
 	}

@@ -73,7 +73,7 @@ type sorter struct {
 	byValue map[string]int // nil if there is only one channel
 }
 
-const mostChannels = 100_000
+const mostChannels = 10_000
 
 func (b Bin) sorter(p *pipeline.Planner) (sorter, []pipeline.Field, error) {
 	if b.Channel == "" {

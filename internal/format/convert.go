@@ -10,19 +10,19 @@ import (
 
 // Convert gives a batch's columns the names and types of fields. If a value does not fit, it
 // returns the rows before the first such, and an error with that row's place.
-func Convert(b *pipeline.Batch, fields []pipeline.Field) (*pipeline.Batch, error) {
+func (s *Spelling) Convert(b *pipeline.Batch, fields []pipeline.Field) (*pipeline.Batch, error) {
 	columns := make([]pipeline.Column, len(fields))
 	for i, to := range fields {
 		from := &b.Columns()[i]
-		if from.Type == to.Type && from.Grain == to.Grain {
+		if s.keeps(&from.Field, &to) {
 			columns[i] = *from
 			columns[i].Field = to
 			continue
 		}
 		values := pipeline.NewBuilder(to, b.Len())
 		for row := range b.Len() {
-			if err := convert(values, &to, from, row); err != nil {
-				before, earlier := Convert(b.Slice(0, row), fields)
+			if err := s.convert(values, &to, from, row); err != nil {
+				before, earlier := s.Convert(b.Slice(0, row), fields)
 				if earlier == nil {
 					earlier = fmt.Errorf("%s, %w", b.Place(row), err)
 				}
@@ -38,6 +38,11 @@ func Convert(b *pipeline.Batch, fields []pipeline.Field) (*pipeline.Batch, error
 	return converted.WithPlaces(PlacesOf(b)), nil
 }
 
+// keeps reports whether a column's values can stay as they are.
+func (s *Spelling) keeps(from, to *pipeline.Field) bool {
+	return from.Type == to.Type && from.Grain == to.Grain && (from.Zone == "") == (to.Zone == "") && !s.alters(to)
+}
+
 // PlacesOf lists the places of a batch's rows.
 func PlacesOf(b *pipeline.Batch) []pipeline.Place {
 	places := make([]pipeline.Place, b.Len())
@@ -47,11 +52,11 @@ func PlacesOf(b *pipeline.Batch) []pipeline.Place {
 	return places
 }
 
-func convert(values *pipeline.Builder, to *pipeline.Field, from *pipeline.Column, row int) error {
+func (s *Spelling) convert(values *pipeline.Builder, to *pipeline.Field, from *pipeline.Column, row int) error {
 	switch {
 	case from.Missing(row):
 		values.AppendMissing()
-	case from.Type == pipeline.Time && to.Type == pipeline.Time:
+	case from.Type == pipeline.Time && to.Type == pipeline.Time && (from.Zone == "") == (to.Zone == ""):
 		if to.Grain == pipeline.Nanosecond && !InReach(from.Time(row)) {
 			return fmt.Errorf("column %s: %s %w", to.Name, from.Text(row), ErrReach)
 		}
@@ -63,7 +68,7 @@ func convert(values *pipeline.Builder, to *pipeline.Field, from *pipeline.Column
 		values.AppendFloat(from.Float(row))
 	default:
 		var v Value
-		if err := v.Parse(to, from.Text(row)); err != nil {
+		if err := s.Parse(&v, to, from.Text(row)); err != nil {
 			return err
 		}
 		v.AppendTo(values)

@@ -12,7 +12,8 @@ import (
 
 // Stored is the columns of a file that stores their types. It settles the types that they are given in.
 type Stored struct {
-	File string // for messages
+	File    string // for messages
+	Options Options
 	// Fields describes the columns as the format's reader decodes them.
 	Fields []pipeline.Field
 	// Scan gives a column's rows to visit, from the first, until that returns false.
@@ -21,6 +22,7 @@ type Stored struct {
 
 	long     []bool
 	refusals []error
+	spelling Spelling
 	selected []pipeline.Field
 }
 
@@ -50,18 +52,18 @@ func (s *Stored) Check() error {
 
 // Select returns the wanted fields.
 func (s *Stored) Select(ctx context.Context, want Selection) (_ []pipeline.Field, err error) {
+	if s.spelling, err = NewSpelling(s.Options); err != nil {
+		return nil, err
+	}
 	s.selected = make([]pipeline.Field, len(want.Columns))
 	for i, index := range want.Columns {
 		field, use := s.Fields[index], want.Uses[i]
 		switch {
 		case s.refusals[index] != nil && (use != 0 || index == want.Time || index == want.Key):
 			err = fmt.Errorf("%s: %w", s.File, s.refusals[index])
-		case field.Type != pipeline.Text:
 		case index == want.Time:
-			first := ""
-			err = s.Scan(index, func(c *pipeline.Column) bool { first = c.Text(0); return false })
-			found := TimeField(first, want.Calendar && !s.long[index])
-			field.Type, field.Grain, field.Zone = found.Type, found.Grain, found.Zone
+			err = s.typeTime(&field, index, want.Calendar && !s.long[index])
+		case field.Type != pipeline.Text:
 		case use&pipeline.AsNumber != 0 && index != want.Key:
 			field.Type = pipeline.Float
 		case use&pipeline.AsTyped != 0 && s.long[index] && want.Thorough:
@@ -73,6 +75,24 @@ func (s *Stored) Select(ctx context.Context, want Selection) (_ []pipeline.Field
 		s.selected[i] = field
 	}
 	return s.selected, nil
+}
+
+// typeTime settles the time column, which may be stored as text, or as numbers with a layout.
+func (s *Stored) typeTime(field *pipeline.Field, index int, dated bool) error {
+	s.spelling.Time = field.Name
+	if field.Type == pipeline.Time {
+		if s.spelling.layout = nil; s.spelling.zone != nil && field.Grain < pipeline.Day {
+			field.Zone = s.spelling.zone.String()
+		}
+		return nil
+	} else if field.Type != pipeline.Text && s.spelling.layout == nil {
+		return nil
+	}
+	first := ""
+	err := s.Scan(index, func(c *pipeline.Column) bool { first = c.Text(0); return false })
+	found := s.spelling.TimeField(first, dated)
+	field.Type, field.Grain, field.Zone = found.Type, found.Grain, found.Zone
+	return err
 }
 
 // narrowest finds the type that holds every value of a long column.
@@ -110,8 +130,8 @@ func (s *Stored) Batch(columns []pipeline.Column, after int64) (*pipeline.Batch,
 	}
 	b = b.WithPlaces(Places(s.File+" row", after, b.Len()))
 	for i := range columns {
-		if columns[i].Type != s.selected[i].Type {
-			return Convert(b, s.selected)
+		if !s.spelling.keeps(&columns[i].Field, &s.selected[i]) {
+			return s.spelling.Convert(b, s.selected)
 		}
 	}
 	return b, nil

@@ -4,10 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/poissonpipe/poissonpipe/internal/calendar"
+	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
@@ -37,18 +40,66 @@ func (v *Value) AppendTo(b *pipeline.Builder) {
 	}
 }
 
-// Parse reads text that a program wrote, in which numbers have a decimal point and times follow ISO 8601.
-func (v *Value) Parse(field *pipeline.Field, text string) (err error) {
+// Spelling reads text that a program wrote. In the zero Spelling, numbers have a decimal point,
+// and dates leave no doubt of which number is the month.
+type Spelling struct {
+	// Time names the time column, to which a layout and a zone apply.
+	Time string
+
+	missing []string
+	marks   []float64 // those of missing that are numbers
+	layout  *calendar.Layout
+	zone    *time.Location
+}
+
+// NewSpelling adds what the user says of missing values and times.
+func NewSpelling(options Options) (s Spelling, err error) {
+	s.missing = options.Missing
+	for _, text := range s.missing {
+		if x, err := strconv.ParseFloat(text, 64); err == nil {
+			s.marks = append(s.marks, x)
+		}
+	}
+	if options.TimeFormat != "" {
+		if s.layout, err = calendar.NewLayout(options.TimeFormat); err != nil {
+			return s, mistake.At("time_format", "%v", err)
+		}
+	}
+	if options.Zone != "" {
+		if s.zone, err = calendar.LoadZone(options.Zone); err != nil {
+			return s, mistake.At("zone", "%v", err)
+		}
+	}
+	return s, nil
+}
+
+// Missing reports whether the user said that text stands for no value.
+func (s *Spelling) Missing(text string) bool {
+	if len(s.marks) > 0 {
+		if x, err := strconv.ParseFloat(text, 64); err == nil {
+			return slices.Contains(s.marks, x)
+		}
+	}
+	return slices.Contains(s.missing, text)
+}
+
+// alters reports whether a column's values may change even where they have its type already.
+func (s *Spelling) alters(field *pipeline.Field) bool {
+	return len(s.missing) > 0 && field.Type < pipeline.Bool && field.Name != s.Time
+}
+
+// Parse sets v to a value of the field.
+func (s *Spelling) Parse(v *Value, field *pipeline.Field, text string) (err error) {
 	v.present, v.kind = true, field.Type
 	if field.Type == pipeline.Text {
 		v.text = text
 		return nil
 	}
 	switch text = strings.TrimSpace(text); {
-	case text == "" || text == "NA" || text == "NaN" || text == "nan":
+	case text == "" || text == "NA" || text == "NaN" || text == "nan" || field.Name != s.Time && s.Missing(text):
 		v.present = false
 	case field.Type == pipeline.Time:
-		v.at, err = parseTime(field, text)
+		v.at, err = s.parseTime(field, text)
 	case text == "true":
 		v.x, v.n = 1, 1
 	case text == "false":
@@ -80,17 +131,34 @@ func Excerpt(text string) string {
 	return strconv.Quote(text)
 }
 
-func parseTime(field *pipeline.Field, text string) (time.Time, error) {
-	at, grain, zoned, ok := parseISO(text)
+func (s *Spelling) stamp(text string) (calendar.Stamp, bool) {
+	if s.layout != nil {
+		return s.layout.Parse(text)
+	}
+	return calendar.ParseStamp(text, 0)
+}
+
+func (s *Spelling) parseTime(field *pipeline.Field, text string) (time.Time, error) {
+	if field.Name != s.Time {
+		s = &Spelling{}
+	}
+	stamp, ok := s.stamp(text)
+	at := stamp.At
 	switch {
 	case !ok:
-		return at, errors.New("is not a valid date or timestamp; write it like 2024-03-01 or 2024-03-01T12:00:00Z")
-	case zoned != (field.Zone != ""):
-		return at, errors.New("differs from the column's other times; give every time an offset, or none")
-	case grain < field.Grain && field.Grain >= pipeline.Day:
+		return at, errors.New(`is not a valid date, or leaves the order of day and month open; write it like 2024-03-01 or 2024-03-01T12:00:00Z, or set "time_format"`)
+	case stampField(stamp).Grain < field.Grain && field.Grain >= pipeline.Day:
 		return at, errors.New("is finer than the column's other times; write every time in the same way")
 	case field.Grain == pipeline.Nanosecond && !InReach(at):
 		return at, ErrReach
+	case s.zone != nil && field.Zone != "" && !stamp.Zoned:
+		first, last, ok := calendar.Instants(at, s.zone)
+		if !ok || !first.Equal(last) {
+			return at, fmt.Errorf(`came twice or never in %s, as the clocks changed; give the times offsets, or set "zone" to the offset that the clock kept`, s.zone)
+		}
+		return first, nil
+	case stamp.Zoned != (field.Zone != ""):
+		return at, errors.New(`differs from the column's other times; give every time an offset, or none, or set "zone"`)
 	}
 	return at, nil
 }
@@ -104,66 +172,37 @@ func InReach(at time.Time) bool {
 	return -reach <= at.Unix() && at.Unix() <= reach
 }
 
-// parseISO reads a month, date or timestamp. One with no offset is taken to be in UTC.
-func parseISO(text string) (at time.Time, grain pipeline.Grain, zoned, ok bool) {
-	const day, minute = len(time.DateOnly), len("2006-01-02T15:04")
-	if len(text) < len("2006-01") || text[4] != '-' {
-		return at, 0, false, false
-	}
-	layout := "2006-01-02T15:04:05"
-	switch {
-	case len(text) < day:
-		layout, grain = "2006-01", pipeline.Month
-	case len(text) < minute:
-		layout, grain = time.DateOnly, pipeline.Day
-	default:
-		if text[day] == ' ' {
-			text = text[:day] + "T" + text[day+1:]
-		}
-		if len(text) == minute || text[minute] != ':' {
-			layout = layout[:minute]
-		}
-		mark := strings.IndexAny(text[minute:], "Z+-")
-		switch zoned = mark >= 0; {
-		case !zoned:
-		case len(text)-minute-mark == len("+02"):
-			layout += "Z07"
-		case len(text)-minute-mark == len("+0200"):
-			layout += "Z0700"
-		case len(layout) == minute:
-			layout += "Z07:00"
-		default:
-			layout = time.RFC3339
-		}
-	}
-	at, err := time.ParseInLocation(layout, text, time.UTC)
-	return at, grain, zoned, err == nil
+func stampField(s calendar.Stamp) pipeline.Field {
+	grains := [...]pipeline.Grain{calendar.ToClock: pipeline.Nanosecond, calendar.ToDay: pipeline.Day, calendar.ToMonth: pipeline.Month}
+	return pipeline.Field{Type: pipeline.Time, Grain: grains[s.Precision], Zone: s.Zone()}
 }
 
 // ISOField returns the type of a column of times that are written like this one, if it follows ISO 8601.
 func ISOField(text string) (pipeline.Field, bool) {
-	at, grain, zoned, ok := parseISO(text)
-	field := pipeline.Field{Type: pipeline.Time, Grain: grain}
-	if _, offset := at.Zone(); offset != 0 {
-		field.Zone = at.Format("-07:00")
-	} else if zoned {
-		field.Zone = "UTC"
+	if len(text) < len("2006-01") || text[4] != '-' {
+		return pipeline.Field{}, false
 	}
-	return field, ok && (grain != pipeline.Nanosecond || InReach(at))
+	stamp, ok := calendar.ParseStamp(text, 0)
+	return stampField(stamp), ok && (stamp.Precision != calendar.ToClock || InReach(stamp.At))
 }
 
-// TimeField types a time column by the text of its first value. A value that is no time at all
-// is reported when its row is read.
-func TimeField(first string, calendar bool) pipeline.Field {
+// TimeField types the time column by the text of its first value, and as dates if that does not tell
+// and dated is set. A value that is no time at all is reported when its row is read.
+func (s *Spelling) TimeField(first string, dated bool) pipeline.Field {
 	first = strings.TrimSpace(first)
-	if field, ok := ISOField(first); ok {
+	_, notNumber := strconv.ParseFloat(first, 64)
+	if stamp, ok := s.stamp(first); ok && (notNumber != nil || s.layout != nil) {
+		field := stampField(stamp)
+		if s.zone != nil && stamp.Precision == calendar.ToClock {
+			field.Zone = s.zone.String()
+		}
 		return field
+	}
+	if s.layout != nil || notNumber != nil && (dated || first != "") {
+		return pipeline.Field{Type: pipeline.Time}
 	}
 	if n, err := strconv.ParseInt(first, 10, 64); err == nil && (n >= 1<<53 || n <= -1<<53) {
 		return pipeline.Field{Type: pipeline.Int}
-	}
-	if _, err := strconv.ParseFloat(first, 64); err != nil && (calendar || first != "") {
-		return pipeline.Field{Type: pipeline.Time}
 	}
 	return pipeline.Field{Type: pipeline.Float}
 }

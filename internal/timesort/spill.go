@@ -3,32 +3,24 @@ package timesort
 import (
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"io"
-	"io/fs"
-	"os"
-	"runtime"
 	"slices"
 
+	"github.com/poissonpipe/poissonpipe/internal/scratch"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
 // spill is a temporary file of sorted runs. A run is blocks, each a length and a batch.
 type spill struct {
-	file       *os.File
-	named      bool
+	file       *scratch.File
 	runs       []*io.SectionReader
 	start, end int64 // of the run that is being written
 	buffer     []byte
 }
 
 func newSpill() (*spill, error) {
-	file, err := os.CreateTemp("", "pipe-sort-")
-	if err != nil {
-		return nil, explain(err)
-	}
-	// Where an open file can lose its name, not even a kill leaves it behind.
-	return &spill{file: file, named: os.Remove(file.Name()) != nil}, nil
+	file, err := scratch.New()
+	return &spill{file: file}, err
 }
 
 func (s *spill) put(b *pipeline.Batch) (err error) {
@@ -36,9 +28,8 @@ func (s *spill) put(b *pipeline.Batch) (err error) {
 		return err
 	}
 	binary.LittleEndian.PutUint64(s.buffer, uint64(len(s.buffer)-8))
-	n, err := s.file.Write(s.buffer)
-	s.end += int64(n)
-	return explain(err)
+	s.end += int64(len(s.buffer))
+	return s.file.Append(s.buffer)
 }
 
 func (s *spill) endRun() {
@@ -46,11 +37,7 @@ func (s *spill) endRun() {
 }
 
 // close has nothing to report: the rows have been read, or the run has failed.
-func (s *spill) close() {
-	if _ = s.file.Close(); s.named {
-		_ = os.Remove(s.file.Name())
-	}
-}
+func (s *spill) close() { _ = s.file.Close() }
 
 // readBlock returns nil at the end of the run.
 func readBlock(run *io.SectionReader, buffer *[]byte) (*pipeline.Batch, error) {
@@ -58,27 +45,13 @@ func readBlock(run *io.SectionReader, buffer *[]byte) (*pipeline.Batch, error) {
 	if _, err := io.ReadFull(run, length[:]); errors.Is(err, io.EOF) {
 		return nil, nil
 	} else if err != nil {
-		return nil, explain(err)
+		return nil, scratch.Explain(err)
 	}
 	n := int(min(binary.LittleEndian.Uint64(length[:]), uint64(run.Size())))
 	*buffer = slices.Grow((*buffer)[:0], n)[:n]
 	if _, err := io.ReadFull(run, *buffer); err != nil {
-		return nil, explain(err)
+		return nil, scratch.Explain(err)
 	}
 	b := new(pipeline.Batch)
-	return b, explain(b.UnmarshalBinary(*buffer))
-}
-
-func explain(err error) error {
-	if err == nil {
-		return nil
-	}
-	if cause, ok := errors.AsType[*fs.PathError](err); ok {
-		err = cause.Err
-	}
-	variable := "TMPDIR"
-	if runtime.GOOS == "windows" {
-		variable = "TMP"
-	}
-	return fmt.Errorf("cannot sort in the temporary folder %s: %w; set %s to a folder with room for the rows", os.TempDir(), err, variable)
+	return b, scratch.Explain(b.UnmarshalBinary(*buffer))
 }

@@ -261,7 +261,7 @@ func (m *many) arrange(b *pipeline.Batch) (*pipeline.Batch, error) {
 	if err != nil {
 		return nil, err
 	}
-	return format.Convert(arranged.WithPlaces(format.PlacesOf(b)), m.fields)
+	return new(format.Spelling).Convert(arranged.WithPlaces(format.PlacesOf(b)), m.fields)
 }
 
 func (m *many) Progress() float64 {

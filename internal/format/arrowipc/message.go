@@ -33,12 +33,12 @@ type messages struct {
 	size int64 // of the input, or 0 if that is unknown
 	read int64
 
-	piped  bool              // the file format, read from its start as a stream
 	file   *io.SectionReader // the file format, read by its index
 	schema *ipc.Message      // of file, until it is taken
 	blocks []byte            // of file
 }
 
+// newMessages needs file if the input is in the file format.
 func newMessages(stream io.Reader, file *io.SectionReader) (*messages, error) {
 	m := &messages{in: bufio.NewReader(stream)}
 	if file != nil {
@@ -52,16 +52,9 @@ func newMessages(stream io.Reader, file *io.SectionReader) (*messages, error) {
 		return m, nil
 	case !bytes.HasPrefix(head, []byte(fileMagic)):
 		return nil, errors.New("it starts with neither of Arrow's marks")
-	case file != nil:
-		m.file = file
-		return m, m.readIndex()
 	}
-	m.piped = true
-	for err == nil && !bytes.HasPrefix(head, []byte(continuation)) { // the mark, then padding
-		_, _ = m.in.Discard(len(head)) // they are buffered
-		head, err = m.in.Peek(8)
-	}
-	return m, cut(err)
+	m.file = file
+	return m, m.readIndex()
 }
 
 func cut(err error) error {
@@ -126,12 +119,10 @@ func (m *messages) Message() (*ipc.Message, error) {
 func (m *messages) next() (*ipc.Message, error) {
 	head, err := m.in.Peek(8)
 	switch {
-	case len(head) == 0 && !m.piped:
+	case len(head) == 0:
 		return nil, err // the closing mark is optional
 	case err != nil:
 		return nil, cut(err)
-	case m.piped && (string(head[:4]) != continuation || string(head[4:]) == "\x00\x00\x00\x00"):
-		return nil, m.skipIndex()
 	case string(head[:4]) != continuation:
 		return nil, errors.New("a message does not start with Arrow's mark")
 	}
@@ -152,19 +143,6 @@ func (m *messages) next() (*ipc.Message, error) {
 		return nil, err
 	}
 	return ipc.NewMessage(memory.NewBufferBytes(meta[8:]), memory.NewBufferBytes(body)), nil
-}
-
-// skipIndex returns [io.EOF] if the rest of the input ends as a file does.
-func (m *messages) skipIndex() error {
-	for {
-		rest, err := m.in.Peek(m.in.Size())
-		if errors.Is(err, io.EOF) && bytes.HasSuffix(rest, []byte(fileMagic)) {
-			return io.EOF
-		} else if err != nil {
-			return cut(err)
-		}
-		_, _ = m.in.Discard(len(rest) - len(fileMagic)) // they are buffered
-	}
 }
 
 func (m *messages) take(n int64) ([]byte, error) {

@@ -1,6 +1,7 @@
 package arrowipc
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -32,7 +33,18 @@ type reader struct {
 	from, to int64 // the bytes of the input that it takes up
 }
 
-func open(in format.Input) (format.Reader, error) { return newReader(in) }
+func open(in format.Input) (format.Reader, error) {
+	start, stream := func(in format.Input) (format.Reader, error) { return newReader(in) }, bufio.NewReader(in.Stream)
+	in.Stream = stream
+	head, err := stream.Peek(len(fileMagic))
+	if err != nil {
+		return nil, format.Damaged(in.Name, kind, err)
+	}
+	if string(head) == fileMagic {
+		return format.Indexed(in, start)
+	}
+	return start(in)
+}
 
 func newReader(in format.Input) (_ *reader, err error) {
 	defer format.Catch(in.Name, kind, &err)
@@ -43,7 +55,7 @@ func newReader(in format.Input) (_ *reader, err error) {
 	if err != nil {
 		return nil, format.Damaged(in.Name, kind, err)
 	}
-	r.stored = format.Stored{File: in.Name, Scan: r.scan}
+	r.stored = format.Stored{File: in.Name, Options: in.Options, Scan: r.scan}
 	for _, stored := range r.records.Schema().Fields() {
 		field, refusal := pipeline.FieldFromArrow(stored)
 		r.stored.Add(field, long(stored.Type), refusal)

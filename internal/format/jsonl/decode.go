@@ -23,14 +23,15 @@ type Decoder struct {
 	// Stray, if it is set, is told once of each key that is not a column. Its values are passed over.
 	Stray func(key string)
 
-	fields  []pipeline.Field
-	exact   []bool // a whole number must not be rounded
-	scanner scanner
-	finder  finder
-	row     []format.Value
-	filled  []bool
-	columns []*pipeline.Builder
-	places  []pipeline.Place
+	spelling format.Spelling
+	fields   []pipeline.Field
+	exact    []bool // a whole number must not be rounded
+	scanner  scanner
+	finder   finder
+	row      []format.Value
+	filled   []bool
+	columns  []*pipeline.Builder
+	places   []pipeline.Place
 }
 
 // NewDecoder returns a decoder of those columns, whose names must differ.
@@ -96,7 +97,7 @@ func (d *Decoder) parse(i int, m *member) error {
 	case m.kind == whole && d.exact[i] && !format.FloatHolds(m.text):
 		return fmt.Errorf("column %s: %s would be rounded; put it in quotes in every row, or read from a file", field.Name, m.text)
 	}
-	return d.row[i].Parse(field, m.text)
+	return d.spelling.Parse(&d.row[i], field, m.text)
 }
 
 // Len counts the rows that have been added since the last batch.

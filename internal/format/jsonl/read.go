@@ -28,11 +28,16 @@ type reader struct {
 	keys  finder
 	seen  []evidence // of each key
 	rows  *Decoder
+
+	spelling format.Spelling
 }
 
 // open learns the keys from the whole of a file, and from the first row of a stream.
 func open(in format.Input) (_ format.Reader, err error) {
 	r := &reader{in: in, lines: newLines(in.Name, in.Stream)}
+	if r.spelling, err = format.NewSpelling(in.Options); err != nil {
+		return nil, err
+	}
 	survey := r.lines
 	if in.Reopen != nil {
 		survey = newLines(in.Name, in.Reopen())
@@ -71,7 +76,9 @@ func (r *reader) note(members []member) error {
 		} else if i == len(r.seen) {
 			r.seen = append(r.seen, evidence{})
 		}
-		r.seen[i].add(&members[position])
+		if m := &members[position]; m.kind != quoted || !r.spelling.Missing(m.text) {
+			r.seen[i].add(m)
+		}
 	}
 	return nil
 }
@@ -105,7 +112,7 @@ func (r *reader) Select(_ context.Context, want format.Selection) ([]pipeline.Fi
 		field := seen.field()
 		switch {
 		case index == want.Time:
-			field = format.TimeField(seen.first, want.Calendar)
+			field, r.spelling.Time = r.spelling.TimeField(seen.first, want.Calendar), r.name(index)
 		case index == want.Key && (stream || field.Type != pipeline.Int):
 			field = pipeline.Field{Type: pipeline.Text}
 		case use&pipeline.AsNumber != 0 && (stream || field.Type > pipeline.Bool):
@@ -120,7 +127,7 @@ func (r *reader) Select(_ context.Context, want format.Selection) ([]pipeline.Fi
 		fields[i] = field
 	}
 	r.rows = NewDecoder(fields)
-	r.rows.exact = exact
+	r.rows.exact, r.rows.spelling = exact, r.spelling
 	for i, index := range want.Columns {
 		r.rows.finder.index[r.keys.keys[index]] = i // the key of an unnamed column
 	}

@@ -28,7 +28,7 @@ type column struct {
 }
 
 func newColumn(file *parquet.File, source *parquet.Column, note format.ColumnNote) (column, error) {
-	c := column{field: pipeline.Field{Name: source.Name(), Meta: note.Meta}, leaf: source.Index(), groups: file.RowGroups()}
+	c := column{field: pipeline.Field{Name: source.Name(), Meta: note.Meta}, leaf: source.Index()}
 	what := "is a list or group"
 	if source.Leaf() && !source.Repeated() {
 		if c.settle(source.Type(), note); c.decode != nil {
@@ -59,7 +59,7 @@ func (c *column) settle(stored parquet.Type, note format.ColumnNote) {
 	case nil:
 		c.settlePlain(stored.Kind())
 	case *thrift.IntType:
-		switch f.Type, c.decode = pipeline.Int, decodeInt; {
+		switch f.Type, c.decode = pipeline.Int, intDecoder(stored.Kind()); {
 		case !logical.IsSigned && stored.Kind() == parquet.Int64:
 			c.long, c.decode = true, decodeUint64
 		case !logical.IsSigned:
@@ -67,7 +67,7 @@ func (c *column) settle(stored parquet.Type, note format.ColumnNote) {
 		}
 	case *thrift.DecimalType:
 		if logical.Scale >= 0 && logical.Scale <= numeral.MaxScale {
-			c.long, c.decode = true, decimalDecoder(int(logical.Scale))
+			c.long, c.decode = true, decimalDecoder(stored.Kind(), int(logical.Scale))
 		}
 	case *thrift.Float16Type:
 		c.decode = decodeHalf
@@ -91,7 +91,7 @@ func (c *column) settlePlain(kind parquet.Kind) {
 	case parquet.Double, parquet.Float:
 		c.decode = decodeFloat
 	case parquet.Int64, parquet.Int32:
-		f.Type, c.decode = pipeline.Int, decodeInt
+		f.Type, c.decode = pipeline.Int, intDecoder(kind)
 	case parquet.Boolean:
 		f.Type, c.decode = pipeline.Bool, decodeInt
 	case parquet.Int96:

@@ -33,15 +33,21 @@ func decodeHalf(b *pipeline.Builder, v parquet.Value) error {
 	return nil
 }
 
-func signed(v parquet.Value) int64 {
-	if v.Kind() == parquet.Int32 {
-		return int64(v.Int32())
+// intDecoder goes by the column's kind and not the value's, for the reason given at [rowGroups].
+func intDecoder(kind parquet.Kind) decoder {
+	if kind == parquet.Int32 {
+		return decodeInt32
 	}
-	return v.Int64()
+	return decodeInt
+}
+
+func decodeInt32(b *pipeline.Builder, v parquet.Value) error {
+	b.AppendInt(int64(v.Int32()))
+	return nil
 }
 
 func decodeInt(b *pipeline.Builder, v parquet.Value) error {
-	b.AppendInt(signed(v))
+	b.AppendInt(v.Int64())
 	return nil
 }
 
@@ -55,11 +61,13 @@ func decodeUint64(b *pipeline.Builder, v parquet.Value) error {
 	return nil
 }
 
-func decimalDecoder(scale int) decoder {
+func decimalDecoder(kind parquet.Kind, scale int) decoder {
 	var whole, wrap big.Int
 	return func(b *pipeline.Builder, v parquet.Value) error {
-		if kind := v.Kind(); kind == parquet.Int32 || kind == parquet.Int64 {
-			whole.SetInt64(signed(v))
+		if kind == parquet.Int32 {
+			whole.SetInt64(int64(v.Int32()))
+		} else if kind == parquet.Int64 {
+			whole.SetInt64(v.Int64())
 		} else if bytes := v.ByteArray(); whole.SetBytes(bytes).BitLen() == 8*len(bytes) && len(bytes) > 0 {
 			whole.Sub(&whole, wrap.Lsh(wrap.SetInt64(1), uint(8*len(bytes)))) // two's complement
 		}

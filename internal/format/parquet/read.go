@@ -26,16 +26,19 @@ type reader struct {
 	buffer      []parquet.Value
 }
 
-func open(in format.Input) (_ format.Reader, err error) {
+func open(in format.Input) (format.Reader, error) { return format.Indexed(in, newReader) }
+
+func openFile(data io.ReaderAt, size int64) (*parquet.File, error) {
+	return parquet.OpenFile(data, size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+}
+
+func newReader(in format.Input) (_ format.Reader, err error) {
 	defer format.Catch(in.Name, kind, &err)
-	if in.File == nil {
-		return nil, fmt.Errorf(`%s cannot be read as Parquet, whose index is at its end; set "path" to a file that is not in gzip`, in.Name)
-	}
 	magic := make([]byte, 4)
 	if _, _ = in.File.ReadAt(magic, 0); string(magic) == "PARE" {
 		return nil, fmt.Errorf("%s is encrypted, and cannot be read; write it without encryption", in.Name)
 	}
-	file, err := parquet.OpenFile(in.File, in.File.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+	file, err := openFile(in.File, in.File.Size())
 	if err != nil {
 		return nil, format.Damaged(in.Name, kind, err)
 	}
@@ -51,9 +54,16 @@ func open(in format.Input) (_ format.Reader, err error) {
 	if r.note, err = format.DecodeNote(in.Name, note); err != nil {
 		return nil, err
 	}
-	r.stored = format.Stored{File: in.Name, Scan: r.scan}
+	groups, err := rowGroups(file, in.File)
+	if err != nil {
+		return nil, format.Damaged(in.Name, kind, err)
+	}
+	r.stored = format.Stored{File: in.Name, Options: in.Options, Scan: r.scan}
 	for i, source := range file.Root().Columns() {
 		c, refusal := newColumn(file, source, r.note.Columns[source.Name()])
+		if refusal == nil {
+			c.groups = groups(c.leaf)
+		}
 		r.stored.Add(c.field, c.long, refusal)
 		c.field = r.stored.Fields[i]
 		r.unread = append(r.unread, c)

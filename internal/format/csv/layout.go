@@ -76,7 +76,7 @@ var timeNames = []string{"t", "time", "timestamp", "date"}
 
 func isTimeName(name string, options format.Options) bool {
 	name = strings.TrimSpace(name)
-	return slices.Contains(timeNames, strings.ToLower(name)) || name != "" && strings.EqualFold(name, strings.TrimSpace(options.Time))
+	return slices.Contains(timeNames, strings.ToLower(name)) || strings.Trim(name, "0123456789") != "" && strings.EqualFold(name, strings.TrimSpace(options.Time))
 }
 
 func sampleOf(text string, d dialect) (records []record) {

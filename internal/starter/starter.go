@@ -43,7 +43,10 @@ type Draft struct {
 
 // New looks at the file that read names. It models column, or if that is empty, the likeliest.
 func New(ctx context.Context, read source.Read, column string) (*Draft, error) {
-	read.Time = survey.FindTime(ctx, read)
+	var doubtful bool
+	if read.Time, doubtful = survey.FindTime(ctx, read); doubtful {
+		return nil, fmt.Errorf(`no column of %s looks like a time; set "time" to the one that is, or add one that numbers the rows`, read.Path)
+	}
 	file, err := survey.Take(ctx, read, sampleRows, nil)
 	if err != nil {
 		return nil, err
@@ -153,7 +156,7 @@ func (d *Draft) suitColumn(c int) error {
 	// Whole numbers that are far steadier than a Poisson count can be are readings.
 	steady := d.level.noise*d.level.noise+d.level.wander*d.level.wander*d.spacing < mean/4 && mean > 5 && !countName.MatchString(d.column)
 	if d.readings = !mayCount(d.file, c) || steady && !d.total || mean < 0; d.readings {
-		d.total = false
+		d.total, d.invalid = false, math.IsInf(about.Min, 0) || math.IsInf(about.Max, 0)
 		return nil
 	}
 	d.invalid = about.Negative+about.Fractional > 0

@@ -83,7 +83,7 @@ func (d *Draft) String() string {
 		p.line("    spacing: "+rounded(d.spacing, 6), "the usual time between rows")
 	}
 	if d.invalid {
-		p.line("    invalid: missing", "some values are negative or fractions: skip them")
+		p.line("    invalid: missing", "some values are impossible, such as a negative count: skip them")
 	}
 	p.line("    quantiles: [0.05, 0.95]\n  - use: write", "")
 	p.line(`    path: "-"`, "standard output; or a file, such as estimates.csv")

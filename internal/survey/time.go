@@ -23,13 +23,14 @@ var (
 // FindTime returns what to set the option "time" to, which is nothing if read finds a time column
 // by itself. It prefers a column of dates, then one with a name for time, then one that never falls.
 // If no column will do, it returns nothing too, and leaves it to read to say why.
-func FindTime(ctx context.Context, read source.Read) string {
+// A column with none of those signs is doubtful: it serves only to get the file read.
+func FindTime(ctx context.Context, read source.Read) (name string, doubtful bool) {
 	if info, err := os.Stat(read.Path); read.Time != "" || read.Path == "-" || err == nil && !info.Mode().IsRegular() {
-		return read.Time
+		return read.Time, false
 	}
 	glance := sink{Use: pipeline.AsIs, Keep: 200, Stop: true}
 	if _, err := look(ctx, read, glance, nil); !errors.Is(err, pipeline.ErrInvalid) {
-		return ""
+		return "", false
 	}
 	// Any column that reads as a time lets us see the others.
 	read.Unit, read.Origin = "", ""
@@ -44,12 +45,12 @@ func FindTime(ctx context.Context, read source.Read) string {
 		}
 	}
 	if seen == nil {
-		return ""
+		return "", false
 	}
 	return likeliestTime(seen)
 }
 
-func likeliestTime(s *Survey) (best string) {
+func likeliestTime(s *Survey) (best string, doubtful bool) {
 	most := -1
 	for _, name := range s.Schema.Names() {
 		score, values := 0, s.Floats(name)
@@ -59,7 +60,7 @@ func likeliestTime(s *Survey) (best string) {
 		if timeName.MatchString(name) {
 			score += 4
 		}
-		if len(values) > 0 && slices.IsSorted(values) && values[0] < values[len(values)-1] {
+		if len(values) > 0 && slices.IsSorted(values) && (len(values) == 1 || values[0] < values[len(values)-1]) {
 			score += 2
 		}
 		if name == s.Schema.Time {
@@ -69,5 +70,5 @@ func likeliestTime(s *Survey) (best string) {
 			best, most = name, score
 		}
 	}
-	return best
+	return best, most < 2
 }

@@ -35,7 +35,7 @@ func (a *app) showCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		read.Time = survey.FindTime(command.Context(), read)
+		read.Time, _ = survey.FindTime(command.Context(), read)
 		file, err := survey.Take(command.Context(), read, int(*rows), a.stdin)
 		if err != nil {
 			return readFailure(err)

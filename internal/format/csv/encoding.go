@@ -63,16 +63,20 @@ type failed struct{ err error }
 
 func (f failed) Read([]byte) (int, error) { return 0, f.err }
 
-// mend reads the bytes that are not UTF-8 as Windows-1252. It gives up on a run of them, which
-// Western languages hardly have and other scripts always do.
+// mend reads the bytes that are not UTF-8 as Windows-1252. It gives up on a run of them, or on
+// many that are not small letters, which Western languages hardly have and other scripts always do.
 func mend(text string) (mended string, western bool) {
 	var out strings.Builder
+	odd, length := 0, len(text)
 	for run := 0; text != ""; {
 		r, size := utf8.DecodeRuneInString(text)
 		if run++; r < utf8.RuneSelf {
 			run = 0
 		} else if size == 1 {
 			r = charmap.Windows1252.DecodeByte(text[0])
+			if text[0] < 0xe0 {
+				odd++
+			}
 		}
 		if size == 1 && (run > 3 || r == utf8.RuneError) {
 			return "", false
@@ -80,7 +84,7 @@ func mend(text string) (mended string, western bool) {
 		out.WriteRune(r)
 		text = text[size:]
 	}
-	return out.String(), true
+	return out.String(), odd < 4 || 3*odd < length
 }
 
 const notUnicode = `is not Unicode or Western text; set "encoding" to the file's code page, such as windows-1251, gbk, shift_jis or euc-kr`

@@ -180,7 +180,7 @@ func layOut(all []record, d dialect, options format.Options) layout {
 }
 
 // isLabel reports whether a cell that starts with # could be a label, as #12 is.
-func isLabel(cell string) bool { return len(cell) > 1 && !strings.Contains(cell, " ") }
+func isLabel(cell string) bool { return len(cell) > 1 && cell[1] != ' ' && cell[1] != '#' }
 
 // measure finds the usual width, and the column that most often has a value.
 func (l *layout) measure(records []record) {

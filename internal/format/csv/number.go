@@ -140,7 +140,9 @@ func parseMarked(cell string, decimal, thousands byte) (float64, bool) {
 	if whole && groups > 0 && run != 3 || len(plain) == 0 || plain[0] > '9' && plain[0]|0x20 != 'i' {
 		return 0, false
 	}
-	if x, ok := parseShort(view(plain)); ok {
+	if string(plain) == cell {
+		return parseFloat(cell)
+	} else if x, ok := parseShort(view(plain)); ok {
 		return x, true
 	}
 	return parseFloat(string(plain))
@@ -155,7 +157,11 @@ func isASCII(text string) bool {
 	return true
 }
 
-var missingWords = regexp.MustCompile(`^(?i:n/?a|n\.a\.?|[-+]?nan|nat|null|nil|none|missing|<na>|\\N|-{1,3}|[–—.?]|#(n/a|div/0!|value!|ref!|num!|name\?|null!|nv))$`)
+const sheetErrors = `#(n/a|div/0!|value!|ref!|num!|name\?|null!|nv\b)`
+
+var sheetError = regexp.MustCompile(`^(?i:` + sheetErrors + `)`)
+
+var missingWords = regexp.MustCompile(`^(?i:n/?a|n\.a\.?|[-+]?nan|nat|null|nil|none|missing|<na>|\\N|-{1,3}|[–—.?]|` + sheetErrors + `)$`)
 
 // missing reports whether a cell is a usual spelling of no number or time.
 func missing(cell string) bool {

@@ -50,7 +50,7 @@ type splitter struct {
 	loneCR bool   // some line in the buffer ends with a carriage return alone
 	halfCR bool   // the last line ended with one, which a line feed may yet follow
 
-	comment  bool     // the current record starts with a bare #
+	comment  bool     // the current record starts with a bare #, and not with an error such as #N/A
 	flaw     string   // what is wrong with its quotes, which matters only if it is data
 	line     int64    // where the current record starts
 	cells    []string // views of buffer or unquoted, good until the next record
@@ -134,7 +134,7 @@ func (s *splitter) split() error {
 		} else if len(line) > recordBytes {
 			return s.tooLong()
 		}
-		s.flaw, s.comment = "", line != "" && line[0] == '#'
+		s.flaw, s.comment = "", line != "" && line[0] == '#' && !sheetError.MatchString(line)
 		if strings.IndexByte(line, '"') >= 0 && (!s.comment || strings.Count(line, `"`)%2 == 0) {
 			return s.splitQuoted()
 		}

@@ -209,7 +209,12 @@ func (r *rows) isData() bool {
 	case first < 0:
 		return false
 	case r.comment:
-		return timed && len(r.cells) == len(t.names) && (missing(r.cells[0]) || t.kinds[0] <= textKind && isLabel(r.cells[0]))
+		labelled := timed && len(r.cells) == len(t.names) && isLabel(r.cells[0])
+		if labelled && t.kinds[0] > textKind {
+			r.skip("a row that was commented out")
+			return false
+		}
+		return labelled
 	case timed, r.cells[first][0]-'0' <= 9:
 		return true
 	}
@@ -226,10 +231,14 @@ func (r *rows) isData() bool {
 	default:
 		return true
 	}
-	if r.skipped++; r.skipped <= mostWarnings {
-		r.warn(fmt.Sprintf("%s: skipped %s, which looks like %s", t.place(r.line), t.show(r.cells), what))
-	}
+	r.skip(what)
 	return false
+}
+
+func (r *rows) skip(what string) {
+	if r.skipped++; r.skipped <= mostWarnings {
+		r.warn(fmt.Sprintf("%s: skipped %s, which looks like %s", r.table.place(r.line), r.table.show(r.cells), what))
+	}
 }
 
 // fit gives the row the header's width, where that cannot put a value in the wrong column.

@@ -153,7 +153,8 @@ func (r *reader) timeOptions(column int, first string, dated bool) (err error) {
 			return mistake.At("zone", "%v", err)
 		}
 	}
-	if x, ok := parseFloat(first); ok && dated && layout == "" && x > 20000 && x < 80000 {
+	// A time of day makes a long fraction of a day.
+	if x, ok := parseFloat(first); ok && (dated || len(first) > len("45000.123456")) && layout == "" && x > 20000 && x < 80000 {
 		r.in.Warn(fmt.Sprintf(`%s, column %s: %s is read as a plain number; if it is a spreadsheet's date, set "time_format: excel"`, r.in.Name, r.names[column], first))
 	}
 	return nil

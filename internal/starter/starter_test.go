@@ -62,7 +62,7 @@ func TestDraftsFindTheLevelOfEachKindOfFile(t *testing.T) {
 			clock += random.ExpFloat64() / 50
 			return fmt.Sprint(clock)
 		}, "use: bin", "key", "rate", 50, 50},
-		{"units", "time,unit", func(i int) string {
+		{"units", "time,unit", func(int) string {
 			clock += random.ExpFloat64() / 6
 			return fmt.Sprint(clock, ",", random.IntN(3))
 		}, "key: unit", "exposure", "rate", 2, 2},

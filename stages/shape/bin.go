@@ -113,11 +113,7 @@ func (b Bin) findChannels(p *pipeline.Planner) ([]string, error) {
 			if _, ok := found[value]; ok || value == "" {
 				continue
 			}
-			number, err := strconv.ParseFloat(value, 64)
-			if err != nil {
-				number = math.Inf(1)
-			}
-			if found[strings.Clone(plain(value))] = number; len(found) > mostChannels {
+			if found[strings.Clone(plain(value))] = rank(value); len(found) > mostChannels {
 				return mistake.At("channel", `column %q has more than %d values; choose another, or list those to count under "channels"`, c.Name, mostChannels)
 			}
 		}
@@ -127,6 +123,14 @@ func (b Bin) findChannels(p *pipeline.Planner) ([]string, error) {
 		err = mistake.At("channel", `the rows can be read only once, so list the values of this column under "channels", or give their number if they run from 1`)
 	}
 	return slices.SortedFunc(maps.Keys(found), func(x, y string) int { return cmp.Or(cmp.Compare(found[x], found[y]), cmp.Compare(x, y)) }), err
+}
+
+// rank is the number that a value spells, or infinity.
+func rank(value string) float64 {
+	if x, err := strconv.ParseFloat(value, 64); err == nil {
+		return x
+	}
+	return math.Inf(1)
 }
 
 func (b Bin) channelValues(p *pipeline.Planner) ([]string, error) {

@@ -70,7 +70,7 @@ type scorer struct {
 	fields  []pipeline.Field
 	time    int
 	ordered bool
-	states  [][3]int              // the columns of each truth, mean and sd
+	states  [][3]int            // the columns of each truth, mean and sd
 	sums    map[stamp][]float64 // for each state: rows, squared errors, rows covered
 }
 

@@ -113,7 +113,8 @@ func (c *cursor) skipWord(words ...string) bool {
 }
 
 func (c *cursor) spaces() {
-	for c.skip(' ') || c.text != "" && c.text[0] >= 0x80 && c.skipWord("\u00a0", "\u202f") {
+	for more := true; more; {
+		more = c.skip(' ') || c.text != "" && c.text[0] >= 0x80 && c.skipWord("\u00a0", "\u202f")
 	}
 }
 

@@ -215,7 +215,8 @@ func (s *splitter) splitQuoted() error {
 		}
 		cell, quoted := "", strings.HasPrefix(text, `"`)
 		if quoted {
-			before, whole := len(text), false
+			var whole bool
+			before := len(text)
 			if cell, text, whole = s.unquote(text[1:]); !whole && errors.Is(s.err, io.EOF) {
 				return s.fault("a quote is never closed; close it, or write a quote inside quoted text twice")
 			} else if used := before - len(text); whole && used <= len(line) {

@@ -63,7 +63,7 @@ func (t *table) sample(text io.Reader, given dialect) (io.Reader, error) {
 	for chunk := make([]byte, bufferBytes); ; {
 		n, err := text.Read(chunk)
 		head = append(head, chunk[:n]...)
-		if err != nil && err != io.EOF { //nolint:errorlint // as io.Reader promises
+		if err != nil && !errors.Is(err, io.EOF) {
 			if !bytes.ContainsAny(head, "\r\n") {
 				return nil, fmt.Errorf("cannot read %s: %w", t.in.Name, err)
 			}
@@ -77,7 +77,7 @@ func (t *table) sample(text io.Reader, given dialect) (io.Reader, error) {
 		t.layout = findLayout(view(whole), given, t.in.Options)
 		switch {
 		case err != nil:
-			return io.MultiReader(bytes.NewReader(head), failed{err}), nil
+			return io.MultiReader(bytes.NewReader(head), failed{err}), nil //nolint:nilerr // the error follows the rows before it
 		case len(head) > recordBytes && len(t.data) == 0:
 			return nil, fmt.Errorf("%s has no whole row in its first %d MB, which is the longest that a row may be; check that it is a table", t.in.Name, recordBytes>>20)
 		case t.settled(bytes.Count(whole, []byte("\n"))):

@@ -226,7 +226,14 @@ func checkMessage(message table) {
 		}
 		fallthrough
 	default:
-		at, n := header.vector(4, 8)
+		body := message.GetUint64Slot(slotOffset(3), 0)
+		at, n := header.vector(2, 16)
+		for i := range flatbuffers.UOffsetT(n) {
+			if start, length := header.GetUint64(at+16*i), header.GetUint64(at+16*i+8); length > 0 && (length > body || start > body-length) {
+				panic("a column lies outside its message")
+			}
+		}
+		at, n = header.vector(4, 8)
 		for i := range flatbuffers.UOffsetT(n) {
 			if header.GetUint64(at+8*i) > uint64(len(header.Bytes)) {
 				panic("a column has more buffers than its message")

@@ -107,7 +107,7 @@ func (l *lines) fill() {
 func (l *lines) begin() {
 	head := make([]byte, 2)
 	n, err := io.ReadFull(l.in, head)
-	if l.begun = true; err != nil && err != io.ErrUnexpectedEOF { //nolint:errorlint // ReadFull's own
+	if l.begun = true; err != nil && err != io.ErrUnexpectedEOF {
 		l.in = failed{err}
 	}
 	l.in = io.MultiReader(bytes.NewReader(head[:n]), l.in)

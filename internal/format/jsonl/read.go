@@ -45,11 +45,12 @@ func open(in format.Input) (_ format.Reader, err error) {
 	var s scanner
 	for rows := 0; rows == 0 || in.Reopen != nil; rows++ {
 		line, err := survey.next(true)
-		if err == io.EOF && rows == 0 { //nolint:errorlint // a wrapped EOF is a file that was cut short
-			return nil, fmt.Errorf("%s %w", in.Name, format.ErrEmpty)
-		} else if err == io.EOF { //nolint:errorlint // as above
+		if errors.Is(err, io.EOF) && rows > 0 {
 			break
-		} else if err != nil {
+		} else if errors.Is(err, io.EOF) {
+			err = fmt.Errorf("%s %w", in.Name, format.ErrEmpty)
+		}
+		if err != nil {
 			return nil, err
 		}
 		members, err := s.split(unsafe.String(unsafe.SliceData(line), len(line)))

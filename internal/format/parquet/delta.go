@@ -21,7 +21,7 @@ func rowGroups(file *parquet.File, data *io.SectionReader) (func(leaf int) []par
 	narrow := func(chunk thrift.ColumnChunk) bool {
 		uses := func(e thrift.Encoding) bool { return slices.Contains(chunk.MetaData.Encoding, e) }
 		return chunk.MetaData.Type == thrift.Int32 && uses(thrift.DeltaBinaryPacked) &&
-			!uses(thrift.Plain) && !uses(thrift.PlainDictionary) && !uses(thrift.RLEDictionary) && !uses(thrift.ByteStreamSplit)
+			!uses(thrift.Plain) && !uses(thrift.PlainDictionary) && !uses(thrift.RLEDictionary) && !uses(thrift.ByteStreamSplit) //nolint:staticcheck // old files use it
 	}
 	if !slices.ContainsFunc(meta.RowGroups, func(g thrift.RowGroup) bool { return slices.ContainsFunc(g.Columns, narrow) }) {
 		return func(int) []parquet.RowGroup { return file.RowGroups() }, nil

@@ -57,6 +57,12 @@ func (g *graph) step(id string) *step {
 	return g.steps[slices.IndexFunc(g.steps, func(s *step) bool { return s.ID == id })]
 }
 
+func (g *graph) feeds(from *step, kind string) bool {
+	return slices.ContainsFunc(g.steps, func(s *step) bool {
+		return slices.Contains(s.From, from.ID) && (s.about.Kind == kind || g.feeds(s, kind))
+	})
+}
+
 func (g *graph) release() {
 	for _, s := range g.steps {
 		if closer, ok := s.kept.(io.Closer); ok {

@@ -103,6 +103,9 @@ func (p *Planner) Use(input int, name string, use Use) (int, error) {
 // Demands says how later stages use this one's columns. It is nil in the draft.
 func (p *Planner) Demands() map[string]Use { return p.step.demands }
 
+// Feeds reports whether a stage of that kind reads this one's rows, directly or through others.
+func (p *Planner) Feeds(kind string) bool { return p.graph.feeds(p.step, kind) }
+
 // Begin puts a [Source] or a [Stream] in front of the plan that the stage goes on to return,
 // and makes its rows the stage's only input.
 func (p *Planner) Begin(plan Plan) error {

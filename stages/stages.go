@@ -18,7 +18,7 @@ func Builtin() *pipeline.Registry {
 		source.Read{}, source.Simulate{},
 		shape.Bin{}, shape.Derive{}, shape.Join{}, shape.Score{},
 		poissonize.Poissonize{},
-		filter.EKSPF{}, filter.PUESRF{},
+		filter.EKSPF{}, filter.PUESRF{}, filter.Particle{},
 		control.Control{},
 		sink.Write{}, sink.Plot{},
 	)

@@ -52,6 +52,8 @@ type outlook struct {
 	extra float64
 	value float64 // the reading; an angle's is brought within half a turn of mean
 	miss  float64 // value less mean
+	// What each member expects, and its [stepper.spread] if it has one, are valid until the next look.
+	expected, spread []float64
 }
 
 // expected returns what each member expects of a reading. It is valid until the next call.
@@ -91,7 +93,7 @@ func (e *stepper) look(o *outlook, deviations []float64, x system.Ensemble, r *r
 	c := &e.channels[r.channel]
 	values := e.expected(x, r)
 	mean, squares, least := vec.Center(deviations, values)
-	*o = outlook{mean: mean, variance: squares * e.perDegree, value: r.value, miss: r.value - mean}
+	o.mean, o.variance, o.extra, o.value, o.miss, o.expected = mean, squares*e.perDegree, 0, r.value, r.value-mean, values
 	if !(squares <= math.MaxFloat64) || c.Count && (least < 0 || mean == 0 && r.value > 0) {
 		return e.unusable(x, r, values, squares)
 	}
@@ -99,7 +101,7 @@ func (e *stepper) look(o *outlook, deviations []float64, x system.Ensemble, r *r
 		return nil
 	}
 	spread, err := e.spread(x, r)
-	switch {
+	switch o.spread = spread; {
 	case err != nil:
 		return err
 	case c.virtual() && !c.dispersed:
@@ -127,6 +129,31 @@ func (e *stepper) look(o *outlook, deviations []float64, x system.Ensemble, r *r
 	return nil
 }
 
+// noise sets dst to each member's part of the outlook's extra variance.
+func (e *stepper) noise(dst []float64, o *outlook, r *reading) {
+	switch {
+	case o.extra == 0:
+		vec.Fill(dst, 0)
+	case !e.channels[r.channel].Count:
+		squares(dst, o.spread, r.stretch*r.stretch)
+	case len(o.spread) == 1:
+		squares(dst, o.expected, 1/o.spread[0])
+	default:
+		squares(dst, o.expected, 1)
+		vec.Div(dst, dst, o.spread)
+	}
+}
+
+// squares sets dst to scale × values², where one value stands for all.
+func squares(dst, values []float64, scale float64) {
+	if len(values) == 1 {
+		vec.Fill(dst, scale*values[0]*values[0])
+		return
+	}
+	vec.Mul(dst, values, values)
+	vec.Affine(dst, dst, scale, 0)
+}
+
 // spread returns a reading's sd or a count's size: one for each member, or one for all.
 func (e *stepper) spread(x system.Ensemble, r *reading) ([]float64, error) {
 	c := &e.channels[r.channel]
@@ -148,7 +175,7 @@ func (e *stepper) spread(x system.Ensemble, r *reading) ([]float64, error) {
 func (e *stepper) unusable(x system.Ensemble, r *reading, values []float64, squares float64) error {
 	c := &e.channels[r.channel]
 	least, _ := vec.Range(values)
-	if err := e.summarise(x, 0, len(e.states)); err != nil {
+	if err := e.summarise(x, nil, 0, len(e.states)); err != nil {
 		return err
 	}
 	what, exposure := "mean", 1.0

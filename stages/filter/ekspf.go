@@ -10,11 +10,8 @@ import (
 // It takes counts and readings, and moves its members without ever weighting them.
 type EKSPF struct {
 	Options `yaml:",inline"`
-	Update  string `yaml:"update" choices:"sqrt,paper" default:"sqrt" help:"How the gain is integrated: in closed form, or by the published single step"`
-
-	Dispersion *bool              `yaml:"dispersion" default:"true" help:"Allows for a reading's own noise in its virtual count; false takes the count as purely Poisson, as published"`
-	Gain       map[string]float64 `yaml:"gain" above:"0" help:"For virtual counts from a file that cannot carry it, such as CSV: each reading's gain, as it was on poissonize"`
-	Offset     map[string]float64 `yaml:"offset" help:"With gain: each reading's offset, as it was on poissonize"`
+	Update  string `yaml:"update" choices:"sqrt,moment,paper" default:"sqrt" help:"How members move: by the gain in closed form; to the weighted mean and covariance, for a few states; or by the published single step"`
+	Virtual `yaml:",inline"`
 }
 
 // Describe implements [pipeline.Stage].
@@ -31,9 +28,9 @@ func (EKSPF) Describe() pipeline.Description {
 func (f EKSPF) Plan(p *pipeline.Planner) (pipeline.Plan, error) { return plan(p, f.Model, f) }
 
 func (f EKSPF) settings(m *system.Model, input pipeline.Schema) (*settings, error) {
-	s, err := newSettings(m, f.Options, map[string]func(*stepper) update{"sqrt": newSqrt, "paper": newPaper}[f.Update])
+	s, err := newSettings(m, f.Options, map[string]func(*stepper) update{"sqrt": newSqrt, "moment": newMoment, "paper": newPaper}[f.Update])
 	if err == nil {
-		err = f.findVirtual(s, input)
+		err = f.find(s, input)
 	}
 	for _, c := range s.channels {
 		if err == nil && f.Update == "paper" && !c.counted() && !input.Open {

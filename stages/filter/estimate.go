@@ -9,17 +9,28 @@ import (
 )
 
 // estimate works out the outputs, and the mean and sd of them and of the states.
-func (e *stepper) estimate(s *state) error {
-	if err := e.summarise(s.x, 0, len(e.states)); err != nil || len(e.names) == len(e.states) {
+// Weights are nil if they are equal.
+func (e *stepper) estimate(x system.Ensemble, weights []float64) error {
+	if err := e.summarise(x, weights, 0, len(e.states)); err != nil || len(e.names) == len(e.states) {
 		return err
 	}
-	e.evaluator.Outputs(e.outputs, s.x)
-	return e.summarise(e.outputs, len(e.states), len(e.names))
+	e.evaluator.Outputs(e.outputs, x)
+	return e.summarise(e.outputs, weights, len(e.states), len(e.names))
 }
 
 // summarise takes the first rows of x to be the names from one index up to another.
-func (e *stepper) summarise(x system.Ensemble, from, to int) error {
-	vec.Moments(e.means[from:to], e.sds[from:to], x.Data, x.Stride, x.Members)
+func (e *stepper) summarise(x system.Ensemble, weights []float64, from, to int) error {
+	if weights == nil {
+		vec.Moments(e.means[from:to], e.sds[from:to], x.Data, x.Stride, x.Members)
+	}
+	for i := from; i < to && weights != nil; i++ {
+		members := x.State(i - from)
+		vec.Affine(e.scratch, members, 1, -members[0])
+		e.means[i] = members[0] + vec.Dot(e.scratch, weights)
+		vec.Affine(e.scratch, members, 1, -e.means[i])
+		vec.Mul(e.scratch, e.scratch, e.scratch)
+		e.sds[i] = math.Sqrt(vec.Dot(e.scratch, weights) * float64(e.Members) * e.perDegree)
+	}
 	for i := from; i < to; i++ {
 		if math.Abs(e.means[i])+e.sds[i] <= math.MaxFloat64 {
 			continue
@@ -33,26 +44,42 @@ func (e *stepper) summarise(x system.Ensemble, from, to int) error {
 }
 
 // members returns each member's value of a state or an output.
-func (e *stepper) members(s *state, name int) []float64 {
+func (e *stepper) members(x system.Ensemble, name int) []float64 {
 	if name < len(e.states) {
-		return s.x.State(name)
+		return x.State(name)
 	}
 	return e.outputs.State(name - len(e.states))
 }
 
+func (e *stepper) width() int { return e.estimates() + len(e.extras) }
+
 // fill writes the values of [settings.columns] for the latest step.
 func (e *stepper) fill(values []float64, s *state) {
+	e.fillEstimates(values, s.x, s.weights)
+	for i, value := range e.extras {
+		values[e.estimates()+i] = value
+	}
+}
+
+// fillEstimates writes the columns before loglik, for the latest call of estimate.
+func (e *stepper) fillEstimates(values []float64, x system.Ensemble, weights []float64) {
 	each := 2 + len(e.Quantiles)
+	if each > 2 && weights != nil {
+		pick(e.picks, weights, 0.5)
+	}
 	for i := range e.names {
-		values[i*each], values[i*each+1] = e.means[i], e.sds[i]
-		if each > 2 {
-			copy(e.scratch, e.members(s, i))
-			for k, q := range e.Quantiles {
-				values[i*each+2+k] = quantile(e.scratch, q)
-			}
+		if values[i*each], values[i*each+1] = e.means[i], e.sds[i]; each == 2 {
+			continue
+		}
+		if weights == nil {
+			copy(e.scratch, e.members(x, i))
+		} else {
+			gather(e.scratch, e.members(x, i), e.picks)
+		}
+		for k, q := range e.Quantiles {
+			values[i*each+2+k] = quantile(e.scratch, q)
 		}
 	}
-	values[len(e.names)*each] = e.loglik
 }
 
 // quantile interpolates between order statistics, as R and NumPy do by default. It reorders values.

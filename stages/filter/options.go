@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 
 	"github.com/poissonpipe/poissonpipe/internal/machine"
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
@@ -22,9 +23,13 @@ type Options struct {
 	Invalid   string    `yaml:"invalid" choices:"error,missing" default:"error" help:"What to make of a negative or fractional count"`
 	Inflation float64   `yaml:"inflation" default:"1" min:"1" help:"Multiplies the ensemble's spread before each update"`
 	Quantiles []float64 `yaml:"quantiles" above:"0" max:"1" help:"Adds these quantiles of each estimate: 0.05 gives <name>_q05"`
+
+	Diagnostics *bool `yaml:"diagnostics" help:"Adds each channel's prediction (_pred, and _low to _high for 95%), its randomised PIT (_pit) and its tail probability (_tail), and warns if the model does not fit; by default only if a report follows"`
+	Lag         Lag   `yaml:"lag" help:"Each estimate also uses this many later rows, or all of them"`
+	Forecast    int   `yaml:"forecast" min:"0" max:"10000000" help:"Adds this many rows after the last, one spacing apart, with each channel's prediction"`
 }
 
-// settings is what all series of one filter share. It does not change once they run.
+// settings is what all series of one filter share. Its options do not change once they run.
 type settings struct {
 	Options
 	model     *system.Model
@@ -33,6 +38,9 @@ type settings struct {
 	inputs    []string
 	channels  []channel
 	newUpdate func(*stepper) update
+	weighted  bool // its members have weights
+
+	remembered atomic.Int64 // the bytes of past rows, over all series
 }
 
 // update is what tells one filter from another.
@@ -52,6 +60,13 @@ func newSettings(m *system.Model, options Options, newUpdate func(*stepper) upda
 		if q == 1 || slices.Index(s.Quantiles, q) < i {
 			mistakes = append(mistakes, mistake.At("quantiles."+strconv.Itoa(i), "quantiles must differ, and lie between 0 and 1"))
 		}
+	}
+	if s.Lag < LagAll {
+		mistakes = append(mistakes, mistake.At("lag", "a lag is 0 or more, or LagAll"))
+	}
+	if s.Forecast > 0 && len(s.inputs) > 0 {
+		mistakes = append(mistakes, mistake.At("forecast", `a forecast needs future values of the model's input %q; in place of "forecast", end the data with rows for the `+
+			`future times that have the inputs filled in and the readings empty, and set "diagnostics: true" for their predictions`, s.inputs[0]))
 	}
 	if need, have := float64(s.bytes()), float64(machine.Memory()); 2*need > have {
 		mistakes = append(mistakes, mistake.At("members", "an ensemble of %s is too much for this machine's %s of memory; use fewer members",
@@ -95,5 +110,17 @@ func (s *settings) columns() []string {
 			columns = append(columns, fmt.Sprintf("%s_q%s%s", name, digits, strings.Repeat("0", max(0, 2-len(digits)))))
 		}
 	}
-	return append(columns, "loglik")
+	columns = append(columns, "loglik")
+	if s.weighted {
+		columns = append(columns, "ess")
+	}
+	for _, c := range s.channels {
+		for _, suffix := range outlookSuffixes[:s.outlookWidth()] {
+			columns = append(columns, c.Name+suffix)
+		}
+	}
+	return columns
 }
+
+// estimates counts the columns before loglik.
+func (s *settings) estimates() int { return len(s.names) * (2 + len(s.Quantiles)) }

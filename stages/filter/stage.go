@@ -4,16 +4,20 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strconv"
 	"time"
 
 	"github.com/poissonpipe/poissonpipe/internal/bind"
+	"github.com/poissonpipe/poissonpipe/internal/health"
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/internal/system"
+	"github.com/poissonpipe/poissonpipe/internal/vec"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
 // kind is one of the filters' options.
 type kind interface {
+	pipeline.Stage
 	settings(m *system.Model, input pipeline.Schema) (*settings, error)
 }
 
@@ -45,13 +49,33 @@ func plan(p *pipeline.Planner, name string, filter kind) (pipeline.Plan, error) 
 	if err := s.bind(p); err != nil {
 		return nil, err
 	}
-	var added []pipeline.Field
-	for _, name := range s.columns() {
-		added = append(added, pipeline.Field{Name: name})
+	if s.Diagnostics == nil {
+		s.Diagnostics = new(p.Feeds("report"))
 	}
 	return pipeline.PerSeries{
-		Add: added, New: s.newSeries, NeedsSpacing: true, Spacing: s.Spacing, Bytes: s.bytes(), Conclude: conclude,
+		Add: s.fields(filter.Describe().Kind), New: s.newSeries, NeedsSpacing: true, Spacing: s.Spacing,
+		Reorders: s.Lag != 0 || s.Forecast > 0, Bytes: s.bytes(), Conclude: s.conclude,
 	}, nil
+}
+
+// fields describes the columns, with what a report needs to know of them.
+func (s *stage) fields(kind string) (fields []pipeline.Field) {
+	meta := map[string]map[string]string{
+		"loglik": {health.MetaFilter: kind, health.MetaStage: s.id, health.MetaModel: s.Model, health.MetaMembers: strconv.Itoa(s.Members)},
+	}
+	for _, c := range s.channels {
+		what := health.Reading
+		if c.Cumulative {
+			what = health.RunningTotal
+		} else if c.Count {
+			what = health.Count
+		}
+		meta[c.Name+outlookSuffixes[0]] = map[string]string{health.MetaChannel: what}
+	}
+	for _, name := range s.columns() {
+		fields = append(fields, pipeline.Field{Name: name, Meta: meta[name]})
+	}
+	return fields
 }
 
 // bind finds the columns that the model reads.
@@ -75,11 +99,11 @@ func (s *stage) bind(p *pipeline.Planner) (err error) {
 	return errors.Join(mistakes...)
 }
 
-func conclude(totals map[string]float64) (warnings []string) {
+func (s *stage) conclude(totals map[string]float64) (warnings []string) {
 	if n := totals["invalid"]; n > 0 {
 		warnings = append(warnings, fmt.Sprintf("invalid values taken as missing: %.0f", n))
 	}
-	return warnings
+	return append(warnings, s.judge(totals)...)
 }
 
 // series is a filter's [pipeline.Series].
@@ -115,16 +139,50 @@ func (s *series) Row(row *pipeline.Row, out *pipeline.Output) error {
 	if err := w.step(&s.state, row.T()); err != nil {
 		return w.stage.locate(row, err)
 	}
-	w.fill(out.Pass(), &s.state)
-	return nil
+	if w.Lag == 0 {
+		w.fill(out.Pass(), &s.state)
+		return nil
+	}
+	if err := w.remember(&s.state); err != nil || w.Lag == LagAll || len(s.past) <= int(w.Lag) {
+		return err
+	}
+	return w.smooth(&s.state, 1, out.Pass)
 }
 
 func (s *series) End(out *pipeline.Output) error {
+	w := s.worker
+	if w.out = out; len(s.past) > 0 {
+		if err := w.smooth(&s.state, len(s.past), out.Pass); err != nil {
+			return err
+		}
+	}
+	for last, k := s.t, 1; k <= w.Forecast; k++ {
+		vec.Fill(w.seen, math.NaN())
+		t := ahead(last, s.spacing, k)
+		if err := w.step(&s.state, t); err != nil {
+			return fmt.Errorf("forecasting to t = %v: %w", t, err)
+		}
+		w.fill(out.Add(t), &s.state)
+	}
+	for i := range s.evidence {
+		for k, sum := range s.evidence[i].Fields() {
+			out.Total(totalName(w.channels[i].Name, k), *sum)
+		}
+	}
 	out.Total("loglik", s.loglik)
 	if s.skipped > 0 {
 		out.Total("invalid", float64(s.skipped))
 	}
 	return nil
+}
+
+// ahead is the time k spacings after last, without the rounding that would show as 0.30000000000000004.
+func ahead(last, spacing float64, k int) float64 {
+	t := last + float64(k)*spacing
+	if short, err := strconv.ParseFloat(strconv.FormatFloat(t, 'e', 12, 64), 64); err == nil && math.Abs(short-t) < 1e-9*spacing {
+		return short
+	}
+	return t
 }
 
 // locate gives an error the column that it belongs to, if there is one.

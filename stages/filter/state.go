@@ -2,9 +2,11 @@ package filter
 
 import (
 	"math"
+	"slices"
 
 	"github.com/poissonpipe/poissonpipe/internal/random"
 	"github.com/poissonpipe/poissonpipe/internal/system"
+	"github.com/poissonpipe/poissonpipe/internal/vec"
 	"github.com/poissonpipe/poissonpipe/internal/wire"
 )
 
@@ -22,10 +24,25 @@ type state struct {
 	counters []float64
 	// overshoot is the published update's latest unstable step.
 	overshoot overshoot
+
+	// A particle filter's members have weights, which sum to 1.
+	weights, logWeights []float64
+	effective           float64
+
+	past     []*pastRow // oldest first
+	seed     uint64
+	evidence []evidence // of each channel, with diagnostics
 }
 
 func (s *settings) newState(seed uint64, start, spacing float64) state {
-	fresh := state{x: system.NewEnsemble(len(s.states), s.Members), rng: random.New(seed, "filter"), t: start, spacing: spacing}
+	fresh := state{x: system.NewEnsemble(len(s.states), s.Members), rng: random.New(seed, "filter"), t: start, spacing: spacing, seed: seed}
+	if s.weighted {
+		fresh.weights, fresh.logWeights = vec.Make(s.Members), vec.Make(s.Members)
+		fresh.levelWeights()
+	}
+	if s.diagnosed() {
+		fresh.evidence = slices.Repeat([]evidence{{last: math.NaN()}}, len(s.channels))
+	}
 	for i, c := range s.channels {
 		if c.Cumulative {
 			if fresh.counters == nil {
@@ -43,10 +60,36 @@ func (s *state) AppendBinary(b []byte) ([]byte, error) {
 	b = wire.Int(wire.Int(b, s.rows), s.skipped)
 	b = wire.Floats(b, s.counters)
 	b = wire.Float(wire.Int(wire.Int(b, s.overshoot.channel), s.overshoot.row), s.overshoot.ratio)
-	for i := range len(s.x.Data) / s.x.Stride {
-		b = wire.Floats(b, s.x.State(i))
+	b = wire.Float(wire.Floats(wire.Floats(appendEnsemble(b, s.x), s.weights), s.logWeights), s.effective)
+	b = wire.Int(wire.Uint(b, s.seed), len(s.evidence))
+	for i := range s.evidence {
+		for _, sum := range s.evidence[i].Fields() {
+			b = wire.Float(b, *sum)
+		}
+		b = wire.Float(b, s.evidence[i].last)
+	}
+	b = wire.Int(b, len(s.past))
+	for _, row := range s.past {
+		b = wire.Floats(wire.Floats(wire.Float(wire.Float(b, row.t), row.gap), row.given), row.values)
+		b = wire.Int(wire.Floats(appendEnsemble(b, row.x), row.gain), len(row.parents))
+		for _, parent := range row.parents {
+			b = wire.Int(b, int(parent))
+		}
 	}
 	return s.rng.AppendBinary(b)
+}
+
+func appendEnsemble(b []byte, x system.Ensemble) []byte {
+	for i := range len(x.Data) / x.Stride {
+		b = wire.Floats(b, x.State(i))
+	}
+	return b
+}
+
+func readEnsemble(r *wire.Reader, x system.Ensemble) {
+	for i := range len(x.Data) / x.Stride {
+		r.Fill(x.State(i))
+	}
 }
 
 // UnmarshalBinary implements [encoding.BinaryUnmarshaler].
@@ -56,8 +99,27 @@ func (s *state) UnmarshalBinary(b []byte) error {
 	s.rows, s.skipped = r.Int(), r.Int()
 	r.Fill(s.counters)
 	s.overshoot = overshoot{int(r.Int()), r.Int(), r.Float()}
-	for i := range len(s.x.Data) / s.x.Stride {
-		r.Fill(s.x.State(i))
+	readEnsemble(r, s.x)
+	r.Fill(s.weights)
+	r.Fill(s.logWeights)
+	if s.effective, s.seed = r.Float(), r.Uint(); r.Len() != len(s.evidence) {
+		r.Fail()
+	}
+	for i := range s.evidence {
+		for _, sum := range s.evidence[i].Fields() {
+			*sum = r.Float()
+		}
+		s.evidence[i].last = r.Float()
+	}
+	s.past = nil
+	for n := r.Len(); n > 0 && r.OK(); n-- {
+		row := &pastRow{t: r.Float(), gap: r.Float(), given: r.Floats(), values: r.Floats(), x: system.NewEnsemble(len(s.x.Data)/s.x.Stride, s.x.Members)}
+		readEnsemble(r, row.x)
+		row.gain = r.Floats()
+		for range r.Len() {
+			row.parents = append(row.parents, int32(r.Int()))
+		}
+		s.past = append(s.past, row)
 	}
 	if s.rng.UnmarshalBinary(r.Take(random.Size)) != nil {
 		r.Fail()

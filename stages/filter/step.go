@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/poissonpipe/poissonpipe/internal/predictive"
 	"github.com/poissonpipe/poissonpipe/internal/system"
 	"github.com/poissonpipe/poissonpipe/internal/vec"
 )
@@ -25,7 +26,11 @@ type stepper struct {
 	adjusted, scratch []float64
 	outputs           system.Ensemble
 	means, sds        []float64 // of each name
-	loglik            float64
+	loglik, gap       float64
+	extras            []float64 // the columns from loglik on
+	picks             []int32   // for resampling
+	smoother          *smoother
+	diagnoser         *diagnoser
 }
 
 func newStepper(s *settings) *stepper {
@@ -37,7 +42,16 @@ func newStepper(s *settings) *stepper {
 		outputs: system.NewEnsemble(len(s.names)-len(s.states), s.Members),
 		means:   make([]float64, len(s.names)), sds: make([]float64, len(s.names)),
 	}
-	e.update = s.newUpdate(e)
+	e.update, e.extras = s.newUpdate(e), make([]float64, len(s.columns())-s.estimates())
+	if s.weighted {
+		e.picks = make([]int32, s.Members)
+	}
+	if s.Lag != 0 {
+		e.smoother = newSmoother(s)
+	}
+	if s.outlookWidth() > 0 {
+		e.diagnoser = &diagnoser{predictive.NewMixture(s.Members), vec.Make(s.Members)}
+	}
 	return e
 }
 
@@ -51,13 +65,16 @@ func (e *stepper) step(s *state, t float64) error {
 		err = e.correct(s)
 	}
 	if err == nil {
-		err = e.estimate(s)
+		err = e.estimate(s.x, s.weights)
 	}
 	if err != nil {
 		return e.blame(s, err)
 	}
 	s.rows++
 	s.loglik += e.loglik
+	if e.extras[0] = e.loglik; e.weighted {
+		e.extras[1] = s.effective
+	}
 	return nil
 }
 
@@ -100,11 +117,14 @@ func (e *stepper) predict(s *state, t float64) error {
 		}
 		e.evaluator.Prior(s.x, s.t, s.spacing, e.given, &s.rng)
 	}
+	if e.weighted {
+		e.resample(s)
+	}
 	if err := e.evaluator.Advance(s.x, s.t, t, e.given, &s.rng); err != nil {
 		return err
 	}
 	gap := t - s.t
-	s.t = t
+	s.t, e.gap = t, gap
 	e.evaluator.At(t, gap, e.given)
 	e.readings = e.readings[:0]
 	for i, y := range e.seen {
@@ -159,21 +179,33 @@ func (e *stepper) warnOfGap(gap, spacing float64) {
 
 // correct updates the ensemble with the row's readings.
 func (e *stepper) correct(s *state) (err error) {
-	e.loglik = 0
-	if len(e.readings) == 0 {
-		return nil
+	if e.Inflation != 1 && len(e.readings) > 0 {
+		e.inflate(s)
 	}
-	if e.Inflation != 1 {
-		for i := range e.states {
-			row := s.x.State(i)
-			mean, _, _ := vec.Center(e.scratch, row)
-			vec.Affine(row, e.scratch, e.Inflation, mean)
-		}
-		e.evaluator.Clamp(s.x)
+	if len(s.past) > 0 && !e.weighted {
+		e.link(s)
+	}
+	if e.diagnoser != nil {
+		err = e.diagnose(s)
+	}
+	if e.loglik = 0; err != nil || len(e.readings) == 0 {
+		return err
 	}
 	e.loglik, err = e.update.apply(s, e.readings)
 	if err == nil && !(math.Abs(e.loglik) <= math.MaxFloat64) {
 		return errors.New("the readings are too far from all that the model expects for their probability to be computed; check their scale and the prior")
 	}
 	return err
+}
+
+func (e *stepper) inflate(s *state) {
+	for i := range e.states {
+		row := s.x.State(i)
+		mean, _, _ := vec.Center(e.scratch, row)
+		if e.weighted {
+			mean -= (e.Inflation - 1) * vec.Dot(e.scratch, s.weights)
+		}
+		vec.Affine(row, e.scratch, e.Inflation, mean)
+	}
+	e.evaluator.Clamp(s.x)
 }

@@ -21,8 +21,8 @@ outputs: {rate: "exp(x[1])"}`)
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, update := range []string{"sqrt", "paper"} {
-		options := Options{Members: 50, Inflation: 1.01, Quantiles: []float64{0.3}}
+	for _, update := range []string{"sqrt", "moment", "paper"} {
+		options := Options{Members: 50, Inflation: 1.01, Quantiles: []float64{0.3}, Diagnostics: new(true)}
 		settings, err := EKSPF{Options: options, Update: update}.settings((*system.Model)(m), pipeline.Schema{})
 		if err != nil {
 			t.Fatal(err)

@@ -14,9 +14,16 @@ import (
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
-// findVirtual marks the readings that are filtered through a virtual count: those with a
+// Virtual holds the options for readings that are filtered through the virtual counts of poissonize.
+type Virtual struct {
+	Dispersion *bool              `yaml:"dispersion" default:"true" help:"Allows for a reading's own noise in its virtual count; false takes the count as purely Poisson, as published"`
+	Gain       map[string]float64 `yaml:"gain" above:"0" help:"For virtual counts from a file that cannot carry it, such as CSV: each reading's gain, as it was on poissonize"`
+	Offset     map[string]float64 `yaml:"offset" help:"With gain: each reading's offset, as it was on poissonize"`
+}
+
+// find marks the readings that are filtered through a virtual count: those with a
 // stated gain, and those whose count is beside them in the input.
-func (f EKSPF) findVirtual(s *settings, input pipeline.Schema) error {
+func (f Virtual) find(s *settings, input pipeline.Schema) error {
 	var readings []string
 	var mistakes []error
 	for i := range s.channels {

@@ -1,0 +1,70 @@
+package filter
+
+import (
+	"math"
+
+	"github.com/poissonpipe/poissonpipe/internal/system"
+	"github.com/poissonpipe/poissonpipe/internal/vec"
+)
+
+// dependent is the part of a state's spread that must be its own for it to add a direction.
+const dependent = 1e-5
+
+// basis is a set of orthonormal vectors over the members that spans the states' departures from
+// their means. Working in it needs no covariance to be inverted, so states may differ in scale by
+// any amount, be constant, depend on each other, or outnumber the members.
+type basis struct {
+	rank    int
+	q       [][]float64
+	along   [][]float64 // state i's departure is Σ along[i][k] q[k]
+	inverse [][]float64 // q[k] is Σ inverse[k][i] × state i's departure
+	terms   [][]float64
+	weights []float64
+}
+
+func newBasis(states, members int) *basis {
+	most := min(states, members-1)
+	return &basis{
+		q: rowsOf(system.NewEnsemble(most+1, members)), along: rowsOf(system.NewEnsemble(states, most)),
+		inverse: rowsOf(system.NewEnsemble(most, states)), terms: make([][]float64, states+1), weights: make([]float64, states+1),
+	}
+}
+
+// span finds the basis of an ensemble, by modified Gram-Schmidt.
+func (b *basis) span(x system.Ensemble) {
+	b.rank = 0
+	for i, along := range b.along {
+		clear(along)
+		rest := b.q[b.rank]
+		mean, squares, _ := vec.Center(rest, x.State(i))
+		if !(squares > 1e-26*mean*mean*float64(x.Members)) {
+			continue // its members differ only by rounding
+		}
+		for k, q := range b.q[:b.rank] {
+			along[k] = vec.Dot(rest, q)
+			b.weights[0] = -along[k]
+			b.addTo(rest, 0, b.weights[:1], b.q[k:k+1])
+		}
+		own := math.Sqrt(vec.Dot(rest, rest))
+		if b.rank == len(along) || !(own > dependent*math.Sqrt(squares)) {
+			continue
+		}
+		vec.Affine(rest, rest, 1/own, 0)
+		inverse := b.inverse[b.rank]
+		clear(inverse)
+		inverse[i] = 1
+		vec.Affine(b.weights[:b.rank], along, -1, 0)
+		b.addTo(inverse, 0, b.weights[:b.rank], b.inverse)
+		vec.Affine(inverse, inverse, 1/own, 0)
+		along[b.rank] = own
+		b.rank++
+	}
+}
+
+// addTo adds a shift and a combination of the first rows to dst. The weights may be b's own.
+func (b *basis) addTo(dst []float64, shift float64, weights []float64, rows [][]float64) {
+	n := copy(b.weights, weights)
+	copy(b.terms, rows[:n])
+	b.weights[n], b.terms[n] = 1, dst
+	vec.Combine(dst, shift, b.weights[:n+1], b.terms[:n+1])
+}

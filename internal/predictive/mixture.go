@@ -20,7 +20,9 @@ type Mixture struct {
 	count   bool
 	whole   part // all the members as one group
 	parts   []part
-	scratch []float64
+	scratch []float64 // once a count's members are sorted, log(1 + expected)
+
+	expected, noise, weights []float64 // as given to Set
 }
 
 // NewMixture returns a mixture for ensembles of that many members.
@@ -29,8 +31,9 @@ func NewMixture(members int) *Mixture {
 }
 
 // Set takes what each member expects, and the variance given that, less for a count the Poisson
-// variance. Weights sum to 1; nil means equal ones.
+// variance. Weights sum to 1; nil means equal ones. The slices must not change before Judge.
 func (m *Mixture) Set(count bool, expected, noise, weights []float64) {
+	m.expected, m.noise, m.weights = expected, noise, weights
 	n := float64(len(expected))
 	mean, squares, _ := vec.Center(m.scratch, expected)
 	variance, own := squares/(n-1), vec.Sum(noise)/n
@@ -90,7 +93,7 @@ func (m *Mixture) Mean() float64 { return m.whole.mean }
 // Judge returns the probability integral transform of y, randomised by a uniform draw u, and the
 // two-sided probability of a value at least as far out.
 func (m *Mixture) Judge(y, u float64) (pit, tail float64) {
-	var below, at, above, lower, upper float64
+	var below, at, above, lower, upper, sorted float64
 	for i, p := range m.parts {
 		b, a, c := 0.0, 0.0, 0.0
 		if m.count {
@@ -101,10 +104,16 @@ func (m *Mixture) Judge(y, u float64) (pit, tail float64) {
 		below, at, above = below+p.weight*b, at+p.weight*a, above+p.weight*c
 		if i == 0 {
 			lower, upper = b+a, a+c
+		} else {
+			sorted += p.weight * (b + a)
 		}
 	}
-	// Beyond the members only the whole says anything, so no tail is thinner than its own.
-	tail = 2 * min(max(lower, below+at), max(upper, at+above))
+	// Beyond the members only the whole says anything, so no tail is thinner than its own, but see farBelow.
+	lower, upper = max(lower, below+at), max(upper, at+above)
+	if m.count && len(m.parts) > 1 && sorted < 0.01 {
+		lower = min(lower, max(sorted, m.farBelow(y)))
+	}
+	tail = 2 * min(lower, upper)
 	return min(below+u*at, 1), min(max(tail, LeastTail), 1)
 }
 

@@ -23,15 +23,33 @@ func shared(t *testing.T, name string, settings ...string) *pipeline.Pipeline {
 
 func load(t *testing.T, path string, settings ...string) *pipeline.Pipeline {
 	t.Helper()
-	var overrides []pipeline.Override
-	for _, setting := range settings {
-		overrides = append(overrides, pipeline.Set(setting))
-	}
-	p, err := pipeline.Load(path, stages.Builtin(), overrides...)
+	p, err := pipeline.Load(path, stages.Builtin(), overrides(settings)...)
 	if err != nil {
 		t.Fatal(err)
 	}
 	return p
+}
+
+func parse(t *testing.T, path, text string, settings ...string) *pipeline.Pipeline {
+	t.Helper()
+	p, err := pipeline.Parse(path, []byte(text), stages.Builtin(), overrides(settings)...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return p
+}
+
+func overrides(settings []string) (all []pipeline.Override) {
+	for _, setting := range settings {
+		all = append(all, pipeline.Set(setting))
+	}
+	return all
+}
+
+// byParticles loads a shared file with a particle filter in place of its ekspf.
+func byParticles(t *testing.T, name string, members int) *pipeline.Pipeline {
+	t.Helper()
+	return rewritten(t, stagetest.Shared(t, "pipelines/"+name+".yaml"), "use: ekspf", "use: particle", fmt.Sprint("particle.members=", members))
 }
 
 func last(values []float64) float64 { return values[len(values)-1] }
@@ -47,15 +65,28 @@ func TestCoal(t *testing.T) {
 }
 
 func TestPolio(t *testing.T) {
-	stagetest.Near(t, "the log-likelihood", stagetest.Run(t, shared(t, "polio")).Total("loglik"), -248.273, 1)
+	// The particle filter's log-likelihood has an sd near 0.4 with 2,000 members, and so near 0.13 with 20,000.
+	for name, p := range map[string]*pipeline.Pipeline{
+		"sqrt": shared(t, "polio"), "moment": shared(t, "polio", "ekspf.update=moment"), "particle": byParticles(t, "polio", 20000),
+	} {
+		stagetest.Near(t, name+"'s log-likelihood", stagetest.Run(t, p).Total("loglik"), -248.273, 1)
+	}
 }
 
 func TestMotorCortex(t *testing.T) {
-	got := stagetest.Run(t, shared(t, "motor"))
-	for i, least := range []float64{0.43, 0.78} {
-		truth := got.Floats([]string{"x", "y"}[i])
-		if r2 := stat.RSquaredFrom(got.Floats(fmt.Sprintf("s%d_mean", i+1)), truth, nil); !(r2 >= least) {
-			t.Errorf("R² is %.3f, want at least %v", r2, least)
+	for name, c := range map[string]struct {
+		p    *pipeline.Pipeline
+		want [2]float64
+	}{
+		"sqrt":     {shared(t, "motor"), [2]float64{0.46, 0.81}},
+		"moment":   {shared(t, "motor", "ekspf.update=moment"), [2]float64{0.44, 0.80}},
+		"particle": {byParticles(t, "motor", 10000), [2]float64{0.45, 0.81}},
+	} {
+		got := stagetest.Run(t, c.p)
+		for i, axis := range []string{"x", "y"} {
+			// R² varies by about 0.01 from seed to seed.
+			r2 := stat.RSquaredFrom(got.Floats(fmt.Sprintf("s%d_mean", i+1)), got.Floats(axis), nil)
+			stagetest.Near(t, name+"'s R² of "+axis, r2, c.want[i], 0.03)
 		}
 	}
 }
@@ -118,4 +149,18 @@ func TestNile(t *testing.T) {
 	got := stagetest.Run(t, shared(t, "nile"))
 	stagetest.Near(t, "the log-likelihood", got.Total("loglik"), -641.586, 0.4)
 	stagetest.Near(t, "the last level", last(got.Floats("level_mean")), 798.37, 3)
+}
+
+func TestNileSmoothedAndForecast(t *testing.T) {
+	const members = 5000
+	got := stagetest.Run(t, shared(t, "nile", "puesrf.lag=all", "puesrf.forecast=10"))
+	years, means, sds := got.Floats("year"), got.Floats("level_mean"), got.Floats("level_sd")
+	for _, exact := range []struct{ year, mean, variance float64 }{
+		{1871, 1111.2, 4030.5}, {1898, 999.6, 2326.8}, {1899, 950.9, 2326.8}, {1980, 798.37, 4032.158 + 10*1469.1},
+	} {
+		// Four standard errors of a sample's mean and variance; the mean's is doubled for the error in the gains.
+		i := slices.Index(years, exact.year)
+		stagetest.Near(t, fmt.Sprint("the level in ", exact.year), means[i], exact.mean, 8*math.Sqrt(exact.variance/members))
+		stagetest.Near(t, fmt.Sprint("its variance in ", exact.year), sds[i]*sds[i], exact.variance, 4*exact.variance*math.Sqrt(2.0/members))
+	}
 }

@@ -106,6 +106,13 @@ func (p *Planner) Demands() map[string]Use { return p.step.demands }
 // Feeds reports whether a stage of that kind reads this one's rows, directly or through others.
 func (p *Planner) Feeds(kind string) bool { return p.graph.feeds(p.step, kind) }
 
+// Follows reports whether this stage reads the rows of the stage with that id, directly or through others.
+func (p *Planner) Follows(id string) bool {
+	var is func(n *node) bool
+	is = func(n *node) bool { return n.step.ID == id || slices.ContainsFunc(n.inputs, is) }
+	return slices.ContainsFunc(p.inputs, is)
+}
+
 // Begin puts a [Source] or a [Stream] in front of the plan that the stage goes on to return,
 // and makes its rows the stage's only input.
 func (p *Planner) Begin(plan Plan) error {

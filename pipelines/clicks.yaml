@@ -21,4 +21,7 @@ stages:
     model: detector
     quantiles: [0.05, 0.95]
   - use: write
-    path: "-"
+    path: clicks_rate.csv
+  - use: report                     # open this page in a browser
+    path: clicks.html
+    title: A detector's clicks

@@ -20,7 +20,7 @@ func Builtin() *pipeline.Registry {
 		poissonize.Poissonize{},
 		filter.EKSPF{}, filter.PUESRF{}, filter.Particle{},
 		control.Control{},
-		sink.Write{}, sink.Plot{},
+		sink.Write{}, sink.Plot{}, sink.Report{},
 	)
 	if err != nil {
 		panic(err) // two of the above share a kind

@@ -74,20 +74,25 @@ func TestPolio(t *testing.T) {
 }
 
 func TestMotorCortex(t *testing.T) {
+	// From seed to seed R² has an sd of up to 0.012 with sqrt and 0.03 with moment, so each mean has a standard error near 0.01.
 	for name, c := range map[string]struct {
-		p    *pipeline.Pipeline
-		want [2]float64
+		p     *pipeline.Pipeline
+		seeds float64
+		want  [2]float64
 	}{
-		"sqrt":     {shared(t, "motor"), [2]float64{0.46, 0.81}},
-		"moment":   {shared(t, "motor", "ekspf.update=moment"), [2]float64{0.44, 0.80}},
-		"particle": {byParticles(t, "motor", 10000), [2]float64{0.45, 0.81}},
+		"sqrt":     {shared(t, "motor"), 2, [2]float64{0.46, 0.81}},
+		"moment":   {shared(t, "motor", "ekspf.update=moment"), 9, [2]float64{0.44, 0.80}},
+		"particle": {byParticles(t, "motor", 10000), 1, [2]float64{0.45, 0.81}},
 	} {
-		got := stagetest.Run(t, c.p)
-		for i, axis := range []string{"x", "y"} {
-			// R² varies by about 0.01 from seed to seed.
-			r2 := stat.RSquaredFrom(got.Floats(fmt.Sprintf("s%d_mean", i+1)), got.Floats(axis), nil)
-			stagetest.Near(t, name+"'s R² of "+axis, r2, c.want[i], 0.03)
+		var r2 [2]float64
+		for c.p.Seed = 1; float64(c.p.Seed) <= c.seeds; c.p.Seed++ {
+			got := stagetest.Run(t, c.p)
+			for i, axis := range []string{"x", "y"} {
+				r2[i] += stat.RSquaredFrom(got.Floats(fmt.Sprintf("s%d_mean", i+1)), got.Floats(axis), nil) / c.seeds
+			}
 		}
+		stagetest.Near(t, name+"'s R² of x", r2[0], c.want[0], 0.03)
+		stagetest.Near(t, name+"'s R² of y", r2[1], c.want[1], 0.03)
 	}
 }
 

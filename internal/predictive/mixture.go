@@ -95,7 +95,7 @@ func (m *Mixture) Mean() float64 { return m.whole.mean }
 func (m *Mixture) Judge(y, u float64) (pit, tail float64) {
 	var below, at, above, lower, upper, sorted float64
 	for i, p := range m.parts {
-		b, a, c := 0.0, 0.0, 0.0
+		var b, a, c float64
 		if m.count {
 			b, a, c = p.countTails(y)
 		} else {

@@ -111,7 +111,7 @@ func (s *Summary) figures() []fact {
 		figures = append(figures, fact{"Keys", grouped(int64(len(s.keys)))})
 	}
 	if readings, inside := s.judged(); readings > 0 {
-		figures = append(figures, fact{"Readings in their 95% interval", fmt.Sprintf("%.1f%%", 100*inside/readings)})
+		figures = append(figures, fact{"Coverage at 95%", fmt.Sprintf("%.1f%%", 100*inside/readings)})
 	}
 	if s.Loglik != Absent && s.rows > 0 {
 		figures = append(figures, fact{"Log-likelihood", strings.Replace(rounded(s.loglik, 6), "-", "−", 1)})

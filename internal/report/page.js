@@ -26,7 +26,7 @@ function spell(v, step) {
   if (v === 0) return "0";
   const digits = clamp(Math.floor(Math.log10(Math.abs(v))) - Math.floor(Math.log10(step)) + 1, 1, 15);
   const short = Number(v.toPrecision(digits)), size = Math.abs(short);
-  return (size < 1e-4 || size >= 1e7 && digits < 5 ? short.toExponential().replace("e+", "e") : String(short)).replace(/^-/, "−");
+  return (size < 1e-4 || size >= 1e9 && digits < 5 ? short.toExponential().replace("e+", "e") : String(short)).replace(/^-/, "−");
 }
 
 function ticks(low, high, most, least = 0) {
@@ -135,7 +135,7 @@ function drawAll() {
   const from = Math.max(nearest(view[0]) - 1, 0), to = Math.min(nearest(view[1]) + 1, series.cells - 1);
   const cells = Array.from({length: to - from + 1}, (_, i) => from + i);
   charts = groups.flatMap(group => group.shown.map(spec => ({spec, group, range: extent(spec, cells)})));
-  for (const chart of charts) chart.ticks = chart.range ? ticks(...chart.range, 5) : [];
+  for (const chart of charts) chart.ticks = chart.range ? ticks(...chart.range, 6) : [];
   const left = 12 + 7.5 * Math.max(2, ...charts.flatMap(chart => chart.ticks.map(([, text]) => text.length)));
   for (const chart of charts) draw(chart, cells, left);
 }
@@ -175,14 +175,15 @@ function draw(chart, cells, left) {
     `M${point(run[0], most(run[0], high))}m-2 0h4V${point(run[0], least(run[0], low)).split(" ")[1]}h-4Z` :
     `M${run.map(c => point(c, most(c, high))).join("L")}L${run.reverse().map(c => point(c, least(c, low))).join("L")}Z`).join("")});
   const curve = (kind, line) => series.Stride > 1 ? area(kind + " filled", line, line) :
-    svg(plot, "path", {class: kind, d: runs(line).map(run => `M${run.map(c => point(c, least(c, line))).join("L")}${run.length > 1 ? "" : "m-2 0h4"}`).join("")});
+    svg(plot, "path", {class: cells.length > inner / 2 ? kind + " fine" : kind, d: runs(line).map(run => `M${run.map(c => point(c, least(c, line))).join("L")}${run.length > 1 ? "" : "m-2 0h4"}`).join("")});
   const size = clamp(inner / cells.length * 1.2, 2, 4.5);
   const dots = (kind, chosen, pick, extra) => svg(plot, "path", {class: kind, "stroke-width": size + extra, d: chosen.map(c => `M${point(c, pick(c, at + 3))}h0`).join("")});
 
   area("band", at + 1, at + 2);
-  if (spec.Other === "truth") curve("truth", at + 3);
   if (spec.Other === "reading" && series.Stride > 1) area("spread", at + 3, at + 3);
+  if (spec.Other === "truth" && series.Stride > 1) curve("truth", at + 3);
   curve("line", at);
+  if (spec.Other === "truth" && series.Stride === 1) curve("truth", at + 3);
   if (spec.Other === "reading") {
     const below = c => least(c, at + 3) < least(c, at + 1), above = c => most(c, at + 3) > most(c, at + 2), seen = runs(at + 3).flat();
     if (series.Stride === 1) dots("reading", seen.filter(c => !below(c) && !above(c)), least, 0);
@@ -267,7 +268,7 @@ function addGroup(section, specs, together) {
   for (let i = 0; i < specs.length; i += together) if (i + 1 < specs.length) choices.push(specs.slice(i, i + together));
   const firstSingle = choices.length;
   choices.push(...specs.map(spec => [spec]));
-  for (const choice of choices) html(group.select, "option", choice.map(spec => spec.Name).join(", "));
+  for (const choice of choices) html(group.select, "option", choice.length > 2 ? `${choice[0].Name} to ${choice.at(-1).Name}` : choice.map(spec => spec.Name).join(", "));
   group.select.hidden = specs.length <= together;
   const fill = () => {
     group.holder.replaceChildren();
@@ -314,17 +315,20 @@ function panel(holder) {
   return [svg(holder, "svg", {width: holder.clientWidth, height: 180, role: "img", "aria-label": holder.previousElementSibling.textContent}), holder.clientWidth];
 }
 
-// bars draws items of {value, low, high, words} on an axis from bottom to top.
+// markClass leaves uncoloured a departure that a long run can detect but that is slight.
+const markClass = (value, low, high, slight) => (value < low || value > high) && !slight ? "mark off" : "mark";
+
+// bars draws items of {value, low, high, slight, words} on an axis from bottom to top.
 function bars(holder, items, bottom, top, names, fill) {
   const [root, width] = panel(holder), left = 34, each = (width - left) / items.length, Y = y => 156 - (y - bottom) / (top - bottom) * 146;
   for (const [y, text] of ticks(bottom, top, 5)) {
     svg(root, "path", {class: y ? "grid" : "axis", d: `M${left} ${Y(y)}H${width}`});
     label(root, left - 6, Y(y) + 4, "end", text);
   }
-  items.forEach(({value, low, high, words}, i) => {
+  items.forEach(({value, low, high, slight, words}, i) => {
     const x = left + i * each, item = svg(root, "g", {});
     box(item, "expected", x, Y(Math.min(high, top)), each, Y(Math.max(low, bottom)) - Y(Math.min(high, top))).setAttribute("shape-rendering", "crispEdges");
-    box(item, value < low || value > high ? "mark off" : "mark", x + each * (1 - fill) / 2, Y(Math.max(value, 0)), each * fill, Math.abs(Y(value) - Y(0)));
+    box(item, markClass(value, low, high, slight), x + each * (1 - fill) / 2, Y(Math.max(value, 0)), each * fill, Math.abs(Y(value) - Y(0)));
     item.onpointermove = item.onpointerdown = event => showTip(words, event);
     item.onpointerleave = event => event.pointerType === "touch" || hideTip();
   });
@@ -337,7 +341,7 @@ function calibrate() {
   const sum = (from, to) => c.Histogram.slice(from, to).reduce((a, b) => a + b, 0), fine = c.Histogram.length, n = sum(0, fine);
   const bins = n < 50 ? 5 : n < 400 ? 10 : 20, [low, high] = binomial(n, 1 / bins);
   const counts = Array.from({length: bins}, (_, i) => sum(i * fine / bins, (i + 1) * fine / bins)), even = n / bins;
-  bars($("#pit"), counts.map((k, i) => ({value: k / even, low: low / even, high: high / even,
+  bars($("#pit"), counts.map((k, i) => ({value: k / even, low: low / even, high: high / even, slight: Math.abs(k / even - 1) < 0.1,
     words: [`PIT ${i / bins} to ${(i + 1) / bins}`, `readings: ${k}`, `expected: ${Math.round(low)} to ${Math.round(high)}`]})),
   0, 1.15 * Math.max(high, ...counts) / even, [[0, "0 (low)"], [0.5, "0.5"], [1, "1 (high)"]], 0.7);
 
@@ -349,10 +353,10 @@ function calibrate() {
     label(root, width, y, "end", `holds ${(100 * inside / n).toFixed(1)}%`, "strong");
     svg(root, "path", {class: "grid", d: `M0 ${y + 13}H${width}`});
     box(root, "expected", X(from) - 1, y + 6, X(to) - X(from) + 2, 14);
-    svg(root, "circle", {class: inside < from || inside > to ? "mark off" : "mark", cx: X(inside), cy: y + 13, r: 4});
+    svg(root, "circle", {class: markClass(inside, from, to, Math.abs(inside / n - level) < 0.01), cx: X(inside), cy: y + 13, r: 4});
   });
 
-  const lags = c.Pairs.filter(pairs => pairs >= 5).map((pairs, i) => ({value: c.Correlation[i], low: -1.96 / Math.sqrt(pairs), high: 1.96 / Math.sqrt(pairs),
+  const lags = c.Pairs.filter(pairs => pairs >= 5).map((pairs, i) => ({value: c.Correlation[i], low: -1.96 / Math.sqrt(pairs), high: 1.96 / Math.sqrt(pairs), slight: Math.abs(c.Correlation[i]) < 0.05,
     words: [`${i + 1} apart`, `correlation: ${c.Correlation[i].toFixed(3)}`, `pairs: ${pairs}`]}));
   if (!lags.length) return label(panel($("#correlation"))[0], 0, 90, "start", "Too few readings in a row");
   const reach = clamp(1.2 * Math.max(...lags.map(lag => Math.max(Math.abs(lag.value), lag.high))), 0.25, 1);

@@ -76,6 +76,22 @@ type series struct {
 
 type previous struct{ score, total float64 }
 
+// rise turns a running total into a count as a filter does: the first has none, a fall is a
+// reset to zero, and what a row that was not used adds is left for the next.
+func (p *previous) rise(total float64, used bool) float64 {
+	before := p.total
+	if used || math.IsNaN(before) {
+		p.total = total
+	}
+	switch {
+	case !used:
+		return math.NaN()
+	case total < before:
+		return total
+	}
+	return total - before
+}
+
 // accuracy compares an estimate with its truth.
 type accuracy struct{ rows, inside, squares float64 }
 
@@ -217,13 +233,7 @@ func (s *Summary) addChannel(r row, one *series, i int) [lines]float64 {
 	switch {
 	case math.IsNaN(reading):
 	case c.Kind == health.RunningTotal:
-		before := last.total
-		if math.IsNaN(before) && judged {
-			before = 0
-		}
-		if last.total, reading = reading, reading-before; reading < 0 {
-			reading = math.NaN()
-		}
+		reading = last.rise(reading, judged || c.PIT == Absent)
 	case c.Angle && !math.IsNaN(pred):
 		reading = pred + math.Remainder(reading-pred, 2*math.Pi)
 	}

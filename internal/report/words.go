@@ -54,6 +54,10 @@ func (s *Summary) verdict() verdict {
 		v.Findings = append(v.Findings, finding{fault, advice})
 	}
 	misfit := len(v.Findings) > 0
+	for i := range channels {
+		channels[i].Far = 0
+	}
+	onlyOutliers := misfit && len(health.Judge(channels)) == 0
 	if s.collapsed > 0 {
 		v.Findings = append(v.Findings, finding{
 			fmt.Sprintf("The particles collapsed in %s, to as few as %.1f effective members, so the bands there are too narrow;", count(s.collapsed, "row"), s.fewest),
@@ -64,8 +68,10 @@ func (s *Summary) verdict() verdict {
 	switch {
 	case s.rows == 0:
 		v.Class, v.Headline, v.Detail = "unsure", "There were no rows", "Nothing reached this report, so nothing was estimated or checked."
+	case onlyOutliers:
+		v.Class, v.Headline, v.Detail = "bad", "The model does not fit some rows", "Taken together the readings agree with its predictions, but some are too far out to be chance."
 	case misfit:
-		v.Class, v.Headline, v.Detail = "bad", "The model does not fit", "The readings disagree with its predictions by more than chance allows, so do not rely on the bands yet."
+		v.Class, v.Headline, v.Detail = "bad", "The model does not fit", "Its predictions miss in ways that chance does not explain, so do not rely on the bands."
 	case s.collapsed > 0:
 		v.Class, v.Headline, v.Detail = "bad", "The filter ran short of particles", "Too few members carried the weight for the estimates to be relied on throughout."
 	case !diagnosed:
@@ -144,7 +150,7 @@ func odds(tail float64) string {
 	case tail < 1e-6:
 		return strconv.FormatFloat(tail, 'e', 0, 64)
 	case tail > 0.1:
-		return strconv.FormatFloat(tail, 'f', 2, 64)
+		return "1 in " + rounded(1/tail, 2)
 	}
 	unit := math.Pow10(int(math.Log10(1/tail)) - 1)
 	return "1 in " + grouped(int64(math.Round(1/tail/unit)*unit))

@@ -11,6 +11,8 @@ import (
 // conclude judges the point by its curvature, and takes a last Newton step. If it comes on a
 // clearly better point it moves there, and the result has not converged.
 func (s *search) conclude() Result {
+	s.averaging = true
+	defer func() { s.averaging = false }()
 	s.survey()
 	n := len(s.at)
 	r := Result{SE: slices.Repeat([]float64{math.NaN()}, n), Status: make([]Status, n), Roughness: s.rough}
@@ -64,7 +66,7 @@ func (s *search) judge(i int) Status {
 			at := slices.Clone(s.at)
 			at[i] = bound + left*(at[i]-bound)
 			if cost := s.costAt(at); cost <= s.level+0.002+2*s.rough {
-				if s.at, s.cost = at, cost; s.bend() == smoothBend {
+				if s.at, s.cost = at, cost; !s.jagged() {
 					s.level = cost
 				}
 				return AtBound
@@ -100,7 +102,24 @@ func (s *search) inAxisSteps(step []float64) []float64 {
 func (s *search) principalAxes(probes []probe) (principal, ridges [][]float64, ok bool) {
 	const passes, weak, endless = 4, 4, 1e4 // the last two are lengths, in axis steps
 	length := func(step []float64) float64 { return floats.Norm(s.inAxisSteps(step), 2) }
-	for pass := 1; len(probes) > 0; pass++ {
+	for pass := 1; ; pass++ {
+		// After the first pass, the weakest direction comes first.
+		for k := 0; k < len(probes); k++ {
+			p, others := probes[k], slices.Delete(slices.Clone(probes), k, k+1)
+			var ridge []float64
+			if p.flat {
+				ridge = p.step
+			} else if pass > 1 && k == 0 || length(p.step) > weak || s.quartic(p) {
+				ridge = s.ridge(p.step, steps(others))
+			}
+			if ridge != nil {
+				probes, ridges = others, append(ridges, ridge)
+				k--
+			}
+		}
+		if len(probes) == 0 {
+			break
+		}
 		var eigen mat.EigenSym
 		if hessian := s.hessian(probes); hessian == nil || !eigen.Factorize(hessian, true) {
 			return nil, ridges, false
@@ -112,7 +131,11 @@ func (s *search) principalAxes(probes []probe) (principal, ridges [][]float64, o
 		for k := range turned {
 			turned[k] = along(make([]float64, len(s.at)), basis, mat.Col(nil, k, &vectors))
 		}
-		if values[0] > 0.2*values[len(values)-1] || pass == passes {
+		conditioned := values[0] > 0.2*values[len(values)-1]
+		if conditioned && pass == 1 && len(probes) > 1 { // roughness or a curved ridge can make it seem so
+			conditioned = !s.jagged() && s.ridge(turned[0], turned[1:]) == nil
+		}
+		if conditioned || pass == passes {
 			for k, step := range turned {
 				if values[k] <= 0 {
 					return nil, ridges, false
@@ -122,30 +145,42 @@ func (s *search) principalAxes(probes []probe) (principal, ridges [][]float64, o
 			return turned, ridges, true
 		}
 		s.each(len(turned), func(k int) { probes[k] = s.size(turned[k], endless/length(turned[k])) })
-		for k := 0; k < len(probes); k++ {
-			others := slices.Delete(slices.Clone(probes), k, k+1)
-			if p := probes[k]; p.flat || length(p.step) > weak && s.isRidge(p.step, steps(others)) {
-				probes, ridges = others, append(ridges, p.step)
-				k--
-			}
-		}
 	}
 	return nil, ridges, true
 }
 
-// isRidge reports whether the other directions can make up for a move either way along a step.
-// That finds a curved ridge, such as that of a product a × b, which a straight line soon leaves.
-func (s *search) isRidge(step []float64, others [][]float64) bool {
-	tried := false
-	for _, far := range []float64{2, -2} {
-		at := moved(s.at, far, step)
-		if _, cost := s.descend(at, s.costAt(at), others); finite(cost) {
-			if tried = true; cost > s.level+s.bend()/2 {
-				return false
-			}
+// quartic reports whether the cost is flatter near the point than a parabola through the
+// probe's ends would be, as it is along the tangent to a curved ridge.
+func (s *search) quartic(p probe) bool {
+	if s.jagged() {
+		return false
+	}
+	const part = 0.3
+	near := s.try(p.step, part)
+	return near.ahead+near.back-2*s.level < 0.7*part*part*(p.ahead+p.back-2*s.level)
+}
+
+// ridge returns the direction of a ridge, if the other steps can make up for a move either way
+// along this one. That finds a curved ridge, such as that of a product a × b, which a straight line soon leaves.
+func (s *search) ridge(step []float64, others [][]float64) []float64 {
+	least := math.Sqrt(32 * s.rough / s.bend()) // so that a real rise stands clear of the chance dips
+	direction := s.ridgeAt(max(least, 1), step, others)
+	if direction == nil && least < 0.4 { // a tight curve may turn back within a step
+		return s.ridgeAt(0.4, step, others)
+	}
+	return direction
+}
+
+func (s *search) ridgeAt(far float64, step []float64, others [][]float64) (direction []float64) {
+	for _, side := range []float64{1, -1} {
+		at := moved(s.at, side*far, step)
+		if at, cost := s.descend(at, s.costAt(at), others); cost <= s.level+far*far*s.bend()/8 {
+			direction = moved(at, -1, s.at)
+		} else if finite(cost) {
+			return nil
 		}
 	}
-	return tried
+	return direction
 }
 
 // hessian is that of the cost, in units of the probes' steps. It is nil if the cost fails nearby.

@@ -56,6 +56,8 @@ type search struct {
 	rough float64
 	level float64 // the cost at the point, with its roughness averaged out
 	axes  []probe
+	// averaging has each end of a probe on a jagged cost measured at several points.
+	averaging bool
 }
 
 // Maximise searches from the start. It fails only if ctx is done.

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 )
 
 // smoothBend is the bend of a step on a smooth cost: that of about half a standard error.
@@ -11,6 +12,8 @@ const smoothBend = 0.1
 
 // bend is how far the mean of the costs a step to each side should lie from the cost between them.
 func (s *search) bend() float64 { return max(smoothBend, 8*s.rough) }
+
+func (s *search) jagged() bool { return s.bend() > smoothBend }
 
 // probe is a step from the search's point, and the costs at its two ends.
 type probe struct {
@@ -37,7 +40,16 @@ func moved(at []float64, by float64, step []float64) []float64 {
 
 func (s *search) try(direction []float64, length float64) probe {
 	step := floats.ScaleTo(make([]float64, len(direction)), length, direction)
-	return probe{step: step, ahead: s.costAt(moved(s.at, 1, step)), back: s.costAt(moved(s.at, -1, step))}
+	p, repeats := probe{step: step}, 1.0
+	if s.averaging && s.jagged() {
+		repeats = 4
+	}
+	for k := 0.0; k < repeats; k++ {
+		by := 1 + 0.04*(k-(repeats-1)/2)
+		p.ahead += s.costAt(moved(s.at, by, step)) / repeats
+		p.back += s.costAt(moved(s.at, -by, step)) / repeats
+	}
+	return p
 }
 
 // size finds the multiple of a direction, up to reach, that bends the cost by about s.bend.
@@ -99,9 +111,15 @@ func (s *search) survey() {
 // measureRoughness takes fourth differences over a small part of a step. They cancel a smooth
 // curve, and have 70 times the variance of independent noise (Moré and Wild 2011).
 func (s *search) measureRoughness(step []float64) {
-	const points, apart = 20, 0.01
-	costs := make([]float64, points)
-	s.each(points, func(k int) { costs[k] = s.costAt(moved(s.at, apart*(float64(k)-(points-1)/2.0), step)) })
+	points, span := 20, 0.6
+	if s.averaging && s.jagged() {
+		points, span = 40, 1
+	}
+	costs, distances := make([]float64, points), make([]float64, points)
+	s.each(points, func(k int) {
+		by := span * (float64(k)/float64(points-1) - 0.5)
+		costs[k], distances[k] = s.costAt(moved(s.at, by, step)), by*by
+	})
 	var squares, count float64
 	for k := range points - 4 {
 		if d := costs[k] - 4*costs[k+1] + 6*costs[k+2] - 4*costs[k+3] + costs[k+4]; finite(d * d) {
@@ -109,9 +127,19 @@ func (s *search) measureRoughness(step []float64) {
 		}
 	}
 	s.rough, s.level = math.Sqrt(squares/70/max(count, 1)), s.cost
+	if !s.jagged() {
+		return
+	}
 	// A search stops in a chance dip, from which every direction would seem to curve up.
-	if mean := floats.Sum(costs) / points; s.bend() > smoothBend && finite(mean) {
-		s.level = mean
+	// So the level is that of a parabola through the costs, if one fits them.
+	middle, curve := stat.LinearRegression(distances, costs, nil, false)
+	var misfit float64
+	for k, cost := range costs {
+		miss := (cost+costs[points-1-k])/2 - middle - curve*distances[k]
+		misfit += miss * miss / float64(points)
+	}
+	if math.Sqrt(misfit) < 4*s.rough {
+		s.level = middle
 	}
 }
 

@@ -106,9 +106,23 @@ type rowRef struct {
 
 // gather copies rows, of which there is at least one, from batches of one stream.
 func gather(rows []rowRef) *Batch {
+	columns := make([]int, len(rows[0].batch.columns))
+	for c := range columns {
+		columns[c] = c
+	}
+	b := gatherColumns(rows, columns)
+	b.places = make([]Place, len(rows))
+	for i, row := range rows {
+		b.places[i] = row.batch.Place(row.index)
+	}
+	return b
+}
+
+// gatherColumns is gather for some columns, with no places.
+func gatherColumns(rows []rowRef, columns []int) *Batch {
 	first := rows[0].batch
-	b := &Batch{rows: len(rows), clock: first.clock, places: make([]Place, len(rows)), times: make([]float64, len(rows))}
-	for c := range first.columns {
+	b := &Batch{rows: len(rows), clock: first.clock, times: make([]float64, len(rows))}
+	for _, c := range columns {
 		builder := NewBuilder(first.columns[c].Field, len(rows))
 		for _, row := range rows {
 			builder.AppendFrom(&row.batch.columns[c], row.index)
@@ -116,7 +130,7 @@ func gather(rows []rowRef) *Batch {
 		b.columns = append(b.columns, builder.Column())
 	}
 	for i, row := range rows {
-		b.places[i], b.times[i] = row.batch.Place(row.index), row.batch.times[row.index]
+		b.times[i] = row.batch.times[row.index]
 	}
 	return b
 }

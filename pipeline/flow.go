@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -23,12 +24,14 @@ type flow struct {
 	busy    int // nodes and jobs that are between two points of rest
 	pausing bool
 	failed  bool
+	moved   bool // since the last pause
 }
 
 // queue carries one node's messages to another.
 type queue struct {
 	messages []message
 	ended    bool // its end has been taken
+	halted   bool // and that was a halt
 	// eager is set where the graph forks and joins again. Such a queue grows while its reader is
 	// starved of another input, or the fork could block on it for ever.
 	eager, starved bool
@@ -41,8 +44,11 @@ type message struct {
 	done  float64 // the part of the source that these rows complete, or -1
 	// err ends a stream that failed. It travels behind the good rows, so that a stage further
 	// on can find a fault in an earlier row, and be the one to report.
-	err error
-	end bool
+	err  error
+	end  bool
+	halt bool // with end: the rows stop here, but have not ended
+	// A tick is never queued. It is idle if no rows are.
+	tick, idle bool
 }
 
 func (f *flow) change(change func()) {
@@ -62,15 +68,18 @@ func (f *flow) wait(ctx context.Context, ready func() bool) error {
 
 func (f *flow) wake() { f.change(func() {}) }
 
-// pause calls still while every node is at rest, unless one has failed.
+// pause calls still while every node is at rest, unless one has failed or nothing has moved.
 func (f *flow) pause(ctx context.Context, still func()) {
 	f.change(func() {
+		if !f.moved {
+			return
+		}
 		f.pausing = true
 		f.changed.Broadcast()
 		if f.wait(ctx, func() bool { return f.busy == 0 || f.failed }) == nil && !f.failed {
 			still()
 		}
-		f.pausing = false
+		f.pausing, f.moved = false, false
 	})
 }
 
@@ -125,8 +134,9 @@ func (l *Link) begin() (err error) {
 	l.run.change(func() {
 		err = l.run.wait(l.run.ctx, func() bool { return !l.run.pausing && l.within(queued) })
 		l.setBusy(true)
+		l.run.moved = true
 	})
-	return err
+	return cmp.Or(err, context.Cause(l.run.sources))
 }
 
 func (l *Link) rest() { l.run.change(func() { l.setBusy(false) }) }
@@ -140,12 +150,15 @@ func (l *Link) next(ctx context.Context, wanted, most int) (input int, m message
 	l.run.change(func() {
 		l.setBusy(false)
 		err = l.run.wait(ctx, func() bool {
-			input = l.choose(wanted)
-			return input >= 0
+			input, m.tick = l.choose(wanted), l.due && !l.run.pausing && l.within(queued)
+			return input >= 0 || m.tick
 		})
-		l.setBusy(true)
-		if err == nil {
-			m = l.take(l.inputs[input], most)
+		switch l.setBusy(true); {
+		case err != nil:
+		case m.tick:
+			l.due, m.idle = false, input < 0
+		default:
+			m, l.run.moved = l.take(l.inputs[input], most), true
 		}
 	})
 	if m.err != nil {
@@ -182,7 +195,7 @@ func (l *Link) take(q *queue, most int) message {
 	m := q.messages[0]
 	if m.end || m.batch.rows <= most {
 		q.messages[0], q.messages, q.ended = message{}, q.messages[1:], m.end
-		l.taken = m.done
+		l.taken, q.halted, l.halted = m.done, m.halt, l.halted || m.halt
 		return m
 	}
 	if m.done >= 0 {

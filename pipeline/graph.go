@@ -26,6 +26,9 @@ type graph struct {
 	steps  []*step                 // as listed
 	nodes  []*node                 // each after its inputs
 	files  []fileUse
+
+	service   *Service
+	alsoFeeds []string // kinds of stage that follow in the pipeline that a task came from
 }
 
 // step is what lasts of a Step through both plannings and the run.
@@ -58,7 +61,7 @@ func (g *graph) step(id string) *step {
 }
 
 func (g *graph) feeds(from *step, kind string) bool {
-	return slices.ContainsFunc(g.steps, func(s *step) bool {
+	return slices.Contains(g.alsoFeeds, kind) || slices.ContainsFunc(g.steps, func(s *step) bool {
 		return slices.Contains(s.From, from.ID) && (s.about.Kind == kind || g.feeds(s, kind))
 	})
 }
@@ -155,6 +158,9 @@ func (g *graph) add(p *Planner, plan Plan) (*node, error) {
 		n.schema = plan.Schema
 		if len(n.inputs) > 0 {
 			err = errors.New("it plans a Source, so its description must say NoInput")
+		}
+		if plan.Service != nil {
+			g.service = plan.Service
 		}
 	case Stream:
 		n.schema = plan.Schema

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // Link ties a running [Source] or [Stream] to the rest of the pipeline. Only one goroutine may use it.
@@ -17,9 +18,12 @@ type Link struct {
 	clock           Clock
 	taken, done     float64 // the [message.done] of the latest rows in, and of the next out
 	busy, finished  bool
+	halted          bool // it has stopped short of its end, for a later run to carry on
+	due             bool // a tick is due
 
-	rows    atomic.Int64
-	reached atomic.Uint64 // the bits of done, for the progress report
+	rows, keys atomic.Int64
+	cutOff     atomic.Bool
+	reached    atomic.Uint64 // the bits of done, for the progress report
 
 	// These serve checkpoints.
 	save         func(put func(record []byte)) error
@@ -160,6 +164,9 @@ func (l *Link) count(rows int) {
 type tally struct {
 	mu      sync.Mutex
 	summary StageSummary
+	// These limit the logging of rows that are set aside.
+	logged     int
+	lastLogged time.Time
 }
 
 func (t *tally) change(f func(*StageSummary)) {

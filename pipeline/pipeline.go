@@ -46,6 +46,11 @@ type Options struct {
 	// Checkpoint names a folder in which the run saves its state every few seconds. A run that
 	// finds a state there carries on from it, and one that succeeds deletes it.
 	Checkpoint string
+	// Cluster, if it is set, runs the series of portable stages.
+	Cluster Executor
+	// Drain stops a [Service] when it is closed: the rows already taken go through, the state is
+	// saved, and the run succeeds. Any other run is cancelled.
+	Drain <-chan struct{}
 	// Logger gets warnings as they arise. Without one, they are only in the summary.
 	Logger *zerolog.Logger
 	// Progress is called ten times a second, from one goroutine.
@@ -72,6 +77,12 @@ func (o Options) withDefaults() Options {
 	return o
 }
 
+// sealed cuts options off from the process's standard input and output.
+func sealed(o Options) Options {
+	o.Stdin, o.Stdout = strings.NewReader(""), io.Discard
+	return o.withDefaults()
+}
+
 // Summary tells of a run, finished or not.
 type Summary struct {
 	// Rows counts the rows that have reached the end of the pipeline, on its longest stream.
@@ -81,7 +92,9 @@ type Summary struct {
 	// Done is the part of the input that has reached the end, from 0 to 1, or -1 if that is unknown.
 	Done    float64
 	Elapsed time.Duration
-	Stages  []StageSummary
+	// CutOff says that a stage cannot reach its server just now.
+	CutOff bool
+	Stages []StageSummary
 }
 
 // StageSummary tells of one stage.
@@ -89,6 +102,8 @@ type StageSummary struct {
 	ID, Kind string
 	// Rows counts the rows that the stage gave, or for a sink, took.
 	Rows int64
+	// Keys counts the series that the stage has.
+	Keys int64
 	// Totals holds the stage's own sums. A filter's "loglik" is its total log-likelihood.
 	Totals   map[string]float64
 	Warnings []string
@@ -118,7 +133,7 @@ func (e *StageError) Unwrap() error { return e.Err }
 // Check reports every mistake that can be found without running. It looks at the start of
 // input files, but not at standard input or the network.
 func (p *Pipeline) Check(ctx context.Context) error {
-	g := newGraph(ctx, p, Options{Stdin: strings.NewReader(""), Stdout: io.Discard}.withDefaults())
+	g := newGraph(ctx, p, sealed(Options{}))
 	g.checking = true
 	defer g.release()
 	return g.plan()

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -18,6 +19,8 @@ type run struct {
 	links   map[*node]*Link
 	saver   *saver // nil if there are no checkpoints
 	resumed int64
+	sources context.Context // done when the sources are to stop
+	cutOff  atomic.Int64    // the stages that are not [Link.Connected]
 }
 
 // upstream wraps a failure that has come down a stream, and already names its stage.
@@ -36,15 +39,18 @@ func (g *graph) run(start time.Time) (Summary, error) {
 		r.links[n].setBusy(len(n.inputs) > 0)
 		r.connect(n)
 	}
-	if g.options.Checkpoint != "" {
-		if err := r.openCheckpoint(); err != nil {
-			return Summary{}, err
-		}
-		defer r.saver.folder.Close()
+	defer r.awaitDrain()()
+	if err := r.openCheckpoint(); err != nil {
+		return Summary{}, err
 	}
+	if r.saver == nil || r.saver.folder == nil {
+		err := r.runNodes()
+		return r.summary(), err
+	}
+	defer r.saver.folder.Close()
 	err := r.runNodes()
 	summary := r.summary()
-	if err == nil && r.saver != nil {
+	if err == nil {
 		var outputs []string
 		for _, stage := range summary.Stages {
 			outputs = append(outputs, stage.Files...)
@@ -66,6 +72,9 @@ func (r *run) runNodes() error {
 	stopCheckpoints()
 
 	err := context.Cause(r.ctx)
+	if err == nil && r.saver != nil && r.saver.store != nil {
+		_, err = r.checkpoint()
+	}
 	for i, processor := range processors {
 		if processor == nil {
 			continue
@@ -82,14 +91,22 @@ func (r *run) runNode(n *node, opened *Processor) (err error) {
 	link := r.links[n]
 	switch plan := n.plan.(type) {
 	case Source:
-		if !link.finished {
-			return plan.Run(r.ctx, link)
+		if link.finished {
+			return nil
 		}
+		if err = plan.Run(r.sources, link); errors.Is(context.Cause(r.sources), errDrained) {
+			link.halted = r.saver != nil
+			return nil
+		}
+		return err
 	case PerSeries:
 		if !link.finished {
 			return runSeries(link, plan)
 		}
 	case Stream:
+		if link.finished && r.service != nil {
+			return nil // an earlier run has closed it
+		}
 		processor, err := plan.Open(r.ctx, link)
 		if err != nil {
 			return err
@@ -124,10 +141,10 @@ func (r *run) finish(n *node, err error) {
 		}
 		for _, q := range link.outputs {
 			if !link.finished {
-				q.messages = append(q.messages, message{end: true, err: err})
+				q.messages = append(q.messages, message{end: true, halt: link.halted, err: err})
 			}
 		}
-		link.finished = true
+		link.finished = !link.halted
 		link.setBusy(false)
 	})
 }
@@ -142,6 +159,7 @@ func runStream(link *Link, processor Processor, chooser Chooser) error {
 		switch {
 		case err != nil:
 			return err
+		case m.halt && !link.node.step.about.Sink:
 		case m.end:
 			err = processor.End(input)
 		default:
@@ -193,11 +211,11 @@ func (r *run) reportProgress() (stop func()) {
 }
 
 func (r *run) summary() Summary {
-	summary := Summary{Done: 1, Resumed: r.resumed, Elapsed: time.Since(r.start)}
+	summary := Summary{Done: 1, Resumed: r.resumed, CutOff: r.cutOff.Load() > 0, Elapsed: time.Since(r.start)}
 	for _, s := range r.steps {
 		link := r.links[s.output]
 		stage := s.tally.read()
-		stage.ID, stage.Kind, stage.Rows = s.ID, s.about.Kind, link.rows.Load()
+		stage.ID, stage.Kind, stage.Rows, stage.Keys = s.ID, s.about.Kind, link.rows.Load(), link.keys.Load()
 		summary.Stages = append(summary.Stages, stage)
 		if len(link.outputs) == 0 {
 			summary.Rows = max(summary.Rows, stage.Rows)

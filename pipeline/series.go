@@ -71,6 +71,11 @@ type Output struct {
 	series  *series
 	current rowRef // the row being offered, until it is answered
 	cause   int    // its place in the job
+
+	// These serve a trace for a cluster: how many rows had been given at each Drop, and how many warnings it has.
+	tracing bool
+	drops   []int
+	traced  int
 }
 
 // Pass gives the oldest row that is still unanswered, with its columns.
@@ -79,7 +84,11 @@ func (o *Output) Pass() []float64 {
 }
 
 // Drop discards the oldest row that is still unanswered.
-func (o *Output) Drop() { o.answer() }
+func (o *Output) Drop() {
+	if o.answer(); o.tracing {
+		o.drops = append(o.drops, len(o.rows))
+	}
+}
 
 // Add gives a new row at time t. It has the series' key, and the input's other columns are missing.
 func (o *Output) Add(t float64) []float64 {
@@ -134,7 +143,7 @@ func (o *Output) answer() rowRef {
 func (o *Output) add(row newRow) []float64 {
 	row.key = o.series.key
 	o.added = append(o.added, row)
-	return o.append(outRow{rowRef: rowRef{index: len(o.added) - 1}, cause: o.cause})
+	return o.append(outRow{rowRef: rowRef{index: len(o.added) - 1}, cause: o.cause, added: true})
 }
 
 func (o *Output) append(row outRow) []float64 {

@@ -90,8 +90,9 @@ func (l *Link) append(b []byte) []byte {
 	b = wire.Bytes(wire.Bool(wire.Int(b, l.rows.Load()), l.finished), l.marked)
 	b = appendClock(wire.Uint(wire.Float(b, l.taken), l.reached.Load()), l.clock)
 	for _, q := range l.inputs {
-		b = wire.Int(wire.Bool(b, q.ended), len(q.messages))
-		for _, m := range q.messages {
+		messages := slices.DeleteFunc(slices.Clone(q.messages), func(m message) bool { return m.halt })
+		b = wire.Int(wire.Bool(b, q.ended && !q.halted), len(messages))
+		for _, m := range messages {
 			if b = wire.Bool(wire.Float(b, m.done), m.end); !m.end {
 				b = m.batch.append(b)
 			}

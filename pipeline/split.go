@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -36,6 +37,7 @@ type series struct {
 	// Its worker owns these.
 	logic Series
 	saved []byte   // the state to restore the logic to, once it is made
+	used  float64  // in a service, the time of the latest row that it took
 	held  []rowRef // given to the logic, and not yet answered
 }
 
@@ -51,6 +53,9 @@ type job struct {
 	batch   *Batch // nil when the series are to end
 	series  []*series
 	done    float64
+	ticking bool // with no batch: the series are not to end, but to hear that it is now
+	now     float64
+	horizon float64   // in a service, the latest time that can be believed
 	results []*result // by worker; nil for one with no share
 	pending sync.WaitGroup
 }
@@ -59,11 +64,13 @@ type job struct {
 // the workers; the merger takes the same jobs, in order, once the workers are through.
 type splitter struct {
 	*seriesNode
-	byKey   map[string]*series
-	all     []*series // in order of first appearance
-	rows    int64
-	waiting []*job    // held back until each of their series knows its spacing
-	unsure  []*series // those that may not know it yet, oldest first
+	byKey    map[string]*series
+	all      []*series // in order of first appearance
+	rows     int64
+	admitted int
+	clock    streamClock
+	waiting  []*job    // held back until each of their series knows its spacing
+	unsure   []*series // those that may not know it yet, oldest first
 
 	queues []chan *job
 	merge  chan *job
@@ -74,7 +81,13 @@ type seriesNode struct {
 	ctx       context.Context
 	link      *Link
 	plan      PerSeries
-	time, key int             // columns of the input; key is -1 if there is none
+	time, key int // columns of the input; key is -1 if there is none
+	seed      uint64
+	id        string
+	lenient   bool // rows that cannot be used are set aside
+	expire    float64
+	brief     []byte          // set if the series run on a cluster
+	sent      []int           // the columns that they need
 	warned    map[string]bool // by topic; the merger owns it
 	jobRows   atomic.Int64    // the size of job that the latest one suggests
 	stopped   atomic.Bool     // ctx is done: cheap enough to ask at every row
@@ -85,6 +98,16 @@ func runSeries(link *Link, plan PerSeries) error {
 	ctx, cancel := context.WithCancelCause(link.run.ctx)
 	defer cancel(nil)
 	n := &seriesNode{ctx: ctx, link: link, plan: plan, time: schema.exact(schema.Time), key: schema.exact(schema.Key), warned: map[string]bool{}}
+	r, step := link.run, link.node.step
+	n.seed, n.id, n.lenient = r.pipeline.Seed, step.ID, plan.Clocked != nil || r.service != nil && schema.Live
+	if n.lenient && r.service != nil {
+		n.expire = r.service.Expire
+	}
+	if r.options.Cluster != nil && step.about.Portable && step.output == link.node && !n.lenient {
+		if err := n.planRemote(); err != nil {
+			return err
+		}
+	}
 	n.plan.Spacing = cmp.Or(plan.Spacing, schema.Spacing)
 	n.jobRows.Store(64)
 	defer context.AfterFunc(ctx, func() {
@@ -92,16 +115,17 @@ func runSeries(link *Link, plan PerSeries) error {
 		link.run.wake()
 	})()
 
-	workers, ahead := 1, queued
-	if n.key >= 0 && link.run.options.Workers > 1 {
-		workers, ahead = link.run.options.Workers, mostJobs
-	}
-	s := &splitter{seriesNode: n, byKey: map[string]*series{}, merge: make(chan *job, ahead)}
+	workers, ahead := n.width()
+	s := &splitter{seriesNode: n, byKey: map[string]*series{}, merge: make(chan *job, ahead), clock: streamClock{newest: math.Inf(-1)}}
 	var running sync.WaitGroup
 	for index := range workers {
 		queue := make(chan *job, ahead+2) // never full: merge fills first
 		s.queues = append(s.queues, queue)
-		running.Go(func() { (&worker{seriesNode: n, index: index}).serve(queue) })
+		if w := (&worker{seriesNode: n, index: index}); n.brief != nil {
+			running.Go(func() { w.serveRemotely(queue) })
+		} else {
+			running.Go(func() { w.serve(queue) })
+		}
 	}
 	var failure error
 	running.Go(func() {
@@ -111,6 +135,9 @@ func runSeries(link *Link, plan PerSeries) error {
 	})
 	err := s.serve()
 	running.Wait()
+	if link.halted {
+		return cmp.Or(failure, err)
+	}
 	link.save = nil
 	if err = cmp.Or(failure, err); err == nil && plan.Conclude != nil {
 		for _, warning := range plan.Conclude(link.node.step.tally.read().Totals) {
@@ -118,6 +145,19 @@ func runSeries(link *Link, plan PerSeries) error {
 		}
 	}
 	return err
+}
+
+// width returns how many workers the node has, and how many jobs may be under way.
+func (n *seriesNode) width() (workers, ahead int) {
+	switch workers = n.link.run.options.Workers; {
+	case n.brief != nil && n.key >= 0:
+		return max(workers, leastShards), remoteJobs
+	case n.brief != nil:
+		return 1, mostJobs
+	case n.key >= 0 && workers > 1:
+		return workers, mostJobs
+	}
+	return 1, queued
 }
 
 func (s *splitter) serve() (err error) {
@@ -134,10 +174,18 @@ func (s *splitter) serve() (err error) {
 			return err
 		}
 	}
+	defer s.keepTime()()
 	for {
 		done := s.link.taken
 		_, m, err := s.link.next(s.ctx, 0, max(int(s.jobRows.Load()), 4*len(s.queues)))
-		if err == nil && !m.end {
+		switch {
+		case err != nil:
+		case m.tick:
+			s.tick(m.idle)
+			continue
+		case m.halt:
+			return nil
+		case !m.end:
 			if err = s.take(&job{batch: m.batch, done: m.done}); err == nil {
 				continue
 			}
@@ -173,6 +221,9 @@ func (s *splitter) take(j *job) error {
 func (s *splitter) assign(j *job) error {
 	b := j.batch
 	j.series = make([]*series, 0, b.rows)
+	if j.horizon = math.Inf(1); s.lenient {
+		j.horizon = s.clock.see(b)
+	}
 	var spelt []byte
 	for i, t := range b.times {
 		var found *series
@@ -186,15 +237,18 @@ func (s *splitter) assign(j *job) error {
 		switch {
 		case found == nil:
 			found = s.start(b, i, string(spelt))
+			found.last = min(t, j.horizon)
 			if err := s.checkMemory(); err != nil {
 				return s.atRow(rowRef{b, i}, err)
 			}
+		case s.lenient && (t < found.last || t > j.horizon): // its worker decides
 		case t < found.last:
 			return s.atRow(rowRef{b, i}, s.backwards(rowRef{b, i}, found))
 		case found.spacing == 0 && s.plan.NeedsSpacing:
-			found.spacing = t - found.last
+			found.spacing, found.last = t-found.last, t
+		default:
+			found.last = t
 		}
-		found.last = t
 		if len(s.unsure) > 0 {
 			if err := s.checkWaiting(); err != nil {
 				return err
@@ -206,7 +260,7 @@ func (s *splitter) assign(j *job) error {
 }
 
 func (s *splitter) start(b *Batch, row int, text string) *series {
-	started := &series{clock: b.clock, spacing: s.plan.Spacing, since: s.rows}
+	started := &series{clock: b.clock, spacing: s.plan.Spacing, since: s.rows, used: math.Inf(-1)}
 	if s.key >= 0 {
 		started.key = keyOf(&b.columns[s.key], row, text)
 	}
@@ -215,7 +269,9 @@ func (s *splitter) start(b *Batch, row int, text string) *series {
 }
 
 func (s *splitter) admit(started *series) {
-	started.worker = len(s.all) % len(s.queues)
+	started.worker = s.admitted % len(s.queues)
+	s.admitted++
+	s.link.keys.Add(1)
 	s.byKey[started.key.text] = started
 	s.all = append(s.all, started)
 	if s.plan.NeedsSpacing && started.spacing == 0 {
@@ -257,7 +313,7 @@ func (s *splitter) release() {
 		if len(s.unsure) > 0 {
 			if ready := slices.IndexFunc(j.series, func(s *series) bool { return s.spacing == 0 }); ready >= 0 {
 				if ready > 0 {
-					s.dispatch(&job{batch: j.batch.Slice(0, ready), series: j.series[:ready], done: j.done})
+					s.dispatch(&job{batch: j.batch.Slice(0, ready), series: j.series[:ready], done: j.done, horizon: j.horizon})
 					j.batch, j.series = j.batch.Slice(ready, j.batch.rows), j.series[ready:]
 				}
 				return

@@ -9,18 +9,19 @@ import (
 
 // save gives a record for the node, and then one for each series. No job is running.
 func (s *splitter) save(put func([]byte)) error {
-	b := wire.Int(wire.Int(nil, s.rows), len(s.warned))
+	b := wire.Bool(wire.Float(appendClock(wire.Int(nil, s.rows), s.clock.Clock), s.clock.newest), s.clock.current)
+	b = wire.Int(b, len(s.warned))
 	for _, topic := range slices.Sorted(maps.Keys(s.warned)) {
 		b = wire.Bytes(b, topic)
 	}
 	b = wire.Int(b, len(s.waiting))
 	for _, j := range s.waiting {
-		b = j.batch.append(wire.Float(b, j.done))
+		b = j.batch.append(wire.Float(wire.Float(b, j.done), j.horizon))
 	}
 	put(b)
 	for _, series := range s.all {
 		var err error
-		if b, err = series.append(wire.Int(wire.Float(b[:0], series.last), series.since)); err != nil {
+		if b, err = series.append(wire.Int(wire.Float(wire.Float(b[:0], series.last), series.used), series.since)); err != nil {
 			return err
 		}
 		put(b)
@@ -31,21 +32,21 @@ func (s *splitter) save(put func([]byte)) error {
 func (s *splitter) restore(records [][]byte) error {
 	for _, record := range records[1:] {
 		r := wire.NewReader(record)
-		last, since := r.Float(), r.Int()
+		last, used, since := r.Float(), r.Float(), r.Int()
 		series := readSeries(r)
-		series.last, series.since = last, since
+		series.last, series.used, series.since = last, used, since
 		if err := r.Close(); err != nil {
 			return err
 		}
 		s.admit(series)
 	}
 	r := wire.NewReader(records[0])
-	s.rows = r.Int()
+	s.rows, s.clock.Clock, s.clock.newest, s.clock.current = r.Int(), readClock(r), r.Float(), r.Bool()
 	for range r.Len() {
 		s.warned[string(r.Bytes())] = true
 	}
 	for range r.Len() {
-		j := &job{done: r.Float(), batch: readBatch(r)}
+		j := &job{done: r.Float(), horizon: r.Float(), batch: readBatch(r)}
 		for row := range j.batch.rows {
 			text := ""
 			if s.key >= 0 {

@@ -23,8 +23,9 @@ type Description struct {
 	Example string // an item of a pipeline file's stages, without the leading dash
 	Inputs  Inputs
 	Sink    bool // it has no output
-	// Portable promises that the stage touches no file, network or environment, so that a
-	// cluster's worker may run it.
+	// Portable promises that the stage touches no file, network or environment, and that
+	// its options survive encoding/json, so that a cluster's worker may run its series. A stage
+	// that does less work than sending its rows would take should leave it false.
 	Portable bool
 }
 
@@ -48,6 +49,8 @@ type Source struct {
 	// Run emits every row, and must return soon after ctx is done. If it meets a bad row it
 	// should emit the rows before it first, so that the earliest fault is the one reported.
 	Run func(ctx context.Context, link *Link) error
+	// Service is set by a source whose rows never end. Its Schema is Live.
+	Service *Service
 }
 
 // PerSeries plans a stage by its logic for one series.
@@ -68,6 +71,8 @@ type PerSeries struct {
 	Reorders bool
 	// Grid is set by a stage that adds all of its rows, and passes none on.
 	Grid *Grid
+	// Clocked is set by a stage that acts on silence in a live stream.
+	Clocked *Clocked
 	// Bytes is about how much memory a series takes, so that too many keys can be refused.
 	Bytes int64
 	// Conclude, if it is set, turns the sums of [Output.Total] into warnings once the rows have ended.

@@ -9,6 +9,8 @@ import (
 	"math"
 	"sync"
 	"time"
+
+	"github.com/poissonpipe/poissonpipe/internal/wire"
 )
 
 // result is what one worker's series gave for one job. Everything in it has a cause: the
@@ -24,10 +26,11 @@ type result struct {
 	failed   int // the cause of err
 }
 
-// outRow is an input row, or if it has no batch, an index into result.added.
+// outRow is an input row, or if it was added, just an index into result.added.
 type outRow struct {
 	rowRef
 	cause int
+	added bool
 }
 
 type newRow struct {
@@ -63,6 +66,11 @@ type worker struct {
 	out     Output
 	holding []*series // those that hold rows of the current job
 	broken  bool
+	before  []byte // in a service, a series' state before the current row
+
+	// On a cluster: what the series did in the latest task, or why it was not carried out.
+	traced *wire.Reader
+	unsent error
 }
 
 func (w *worker) serve(jobs <-chan *job) {
@@ -80,6 +88,7 @@ func (w *worker) work(j *job) {
 	w.out = Output{result: *j.results[w.index], width: len(w.plan.Add)}
 	rows, err := w.offer(j)
 	switch {
+	case w.unsent != nil, err != nil && j.ticking:
 	case err != nil && j.batch != nil:
 		err = w.atRow(rowRef{j.batch, w.out.cause}, err)
 	case err != nil && w.key >= 0:
@@ -109,18 +118,8 @@ func (w *worker) offer(j *job) (rows int, err error) {
 		if w.stopped.Load() {
 			return rows, context.Cause(w.ctx)
 		}
-		if s.logic == nil {
-			if err := w.start(s); err != nil {
-				return rows, err
-			}
-		}
-		if j.batch == nil {
-			err = w.end(s)
-		} else {
-			w.row.rowRef, out.current = rowRef{j.batch, i}, rowRef{j.batch, i}
-			err = s.logic.Row(&w.row, out)
-		}
-		if err != nil {
+		w.row.rowRef, out.current = rowRef{j.batch, i}, rowRef{j.batch, i}
+		if err := w.give(s, j); err != nil {
 			return rows, err
 		}
 		if out.current.batch != nil {
@@ -131,6 +130,29 @@ func (w *worker) offer(j *job) (rows int, err error) {
 		}
 	}
 	return rows, nil
+}
+
+// give has a series do its part of a job.
+func (w *worker) give(s *series, j *job) error {
+	switch {
+	case w.unsent != nil:
+		return w.unsent
+	case w.traced != nil:
+		return w.out.replay(w.traced)
+	case s.logic == nil:
+		if err := w.start(s); err != nil {
+			return err
+		}
+	}
+	switch {
+	case j.ticking:
+		return s.logic.(Ticker).Tick(j.now, &w.out)
+	case j.batch == nil:
+		return w.end(s)
+	case w.lenient:
+		return w.try(s, j.horizon)
+	}
+	return s.logic.Row(&w.row, &w.out)
 }
 
 func (w *worker) start(s *series) (err error) {
@@ -153,9 +175,8 @@ func (w *worker) end(s *series) error {
 }
 
 func (w *worker) info(s *series) SeriesInfo {
-	label := binary.LittleEndian.AppendUint64(nil, w.link.run.pipeline.Seed)
-	id := w.link.node.step.ID
-	label = append(binary.AppendUvarint(label, uint64(len(id))), id...)
+	label := binary.LittleEndian.AppendUint64(nil, w.seed)
+	label = append(binary.AppendUvarint(label, uint64(len(w.id))), w.id...)
 	sum := sha256.Sum256(append(label, s.key.text...))
 	return SeriesInfo{Key: s.key.text, Seed: binary.LittleEndian.Uint64(sum[:]), Worker: w.index, Spacing: s.spacing, Clock: s.clock}
 }

@@ -28,10 +28,9 @@ type Poissonize struct {
 // Describe implements [pipeline.Stage].
 func (Poissonize) Describe() pipeline.Description {
 	return pipeline.Description{
-		Kind:     "poissonize",
-		Summary:  "Turns readings into virtual counts, which ekspf then filters through",
-		Example:  "use: poissonize\ngain: {bearing: 1e5, range: 1e4}\noffset: {bearing: pi}",
-		Portable: true,
+		Kind:    "poissonize",
+		Summary: "Turns readings into virtual counts, which ekspf then filters through",
+		Example: "use: poissonize\ngain: {bearing: 1e5, range: 1e4}\noffset: {bearing: pi}",
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/internal/wire"
@@ -29,15 +30,16 @@ type Bin struct {
 	End      string   `yaml:"end" help:"No bin reaches past this; by default the last holds the last event"`
 	Channel  string   `yaml:"channel" help:"A column that sorts events into channels, each counted in count<value>"`
 	Channels []string `yaml:"channels" help:"The values of that column to count, or a number n for 1 to n; by default all, found by reading the input twice"`
+
+	Lateness *time.Duration `yaml:"lateness" min:"0s" help:"On a live stream, closes each bin by the clock this long after its end, and sets later events aside; after subscribe, 2s by default"`
 }
 
 // Describe implements [pipeline.Stage].
 func (Bin) Describe() pipeline.Description {
 	return pipeline.Description{
-		Kind:     "bin",
-		Summary:  "Counts events in bins of time, empty bins too",
-		Example:  "use: bin\nwidth: 0.05\nchannel: unit\nchannels: 31",
-		Portable: true,
+		Kind:    "bin",
+		Summary: "Counts events in bins of time, empty bins too",
+		Example: "use: bin\nwidth: 0.05\nchannel: unit\nchannels: 31",
 	}
 }
 
@@ -48,11 +50,19 @@ func (b Bin) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 	if err = errors.Join(err, sortErr); err != nil {
 		return nil, err
 	}
+	clocked := b.clocked(p)
 	return pipeline.PerSeries{
-		Add: columns, Grid: &layout.grid, Reorders: true, Bytes: int64(8 * len(columns)), Conclude: concludeBins,
+		Add: columns, Grid: &layout.grid, Reorders: true, Bytes: int64(8 * len(columns)), Conclude: concludeBins, Clocked: clocked,
 		New: func(info pipeline.SeriesInfo) (pipeline.Series, error) {
 			bins, err := layout.bins(info.Clock)
-			return &binner{bins: bins, sorter: sorter, counts: make([]float64, len(columns))}, err
+			if clocked != nil {
+				live := &liveBinner{bins: bins, sorter: sorter, clock: info.Clock, clocked: *clocked, width: len(columns), open: map[int64][]float64{}, next: math.MaxInt64}
+				if bins.first != math.MinInt64 {
+					live.next = bins.first
+				}
+				return live, err
+			}
+			return &binner{bins: bins, sorter: sorter, clock: info.Clock, counts: make([]float64, len(columns))}, err
 		},
 	}, nil
 }
@@ -176,6 +186,7 @@ func (s *sorter) channel(row *pipeline.Row) (int, bool) {
 type binner struct {
 	bins
 	sorter            sorter
+	clock             pipeline.Clock
 	open              bool
 	current           int64 // the open bin, by its right edge
 	counts            []float64
@@ -184,7 +195,7 @@ type binner struct {
 
 func (b *binner) Row(row *pipeline.Row, out *pipeline.Output) error {
 	out.Drop()
-	bin, err := b.edges.of(row)
+	bin, err := b.edges.of(timeOf(row, b.clock))
 	if err != nil {
 		return err
 	}
@@ -214,8 +225,8 @@ func (b *binner) closeBefore(bin int64, out *pipeline.Output) error {
 			b.current = b.first
 		}
 	}
-	if empty := bin - b.current - 1; empty > int64(min(mostEmptyBins, mostEmptyCells/max(1, len(b.counts)))) {
-		return fmt.Errorf(`%d empty bins in a row are too many; look for a stray time, which "start" and "end" would leave out, or widen the bins`, empty)
+	if err := checkEmpty(bin-b.current-1, len(b.counts)); err != nil {
+		return err
 	}
 	for ; b.current < bin; b.current++ {
 		copy(b.edges.add(out, b.current), b.counts)
@@ -224,13 +235,24 @@ func (b *binner) closeBefore(bin int64, out *pipeline.Output) error {
 	return nil
 }
 
+func checkEmpty(bins int64, channels int) error {
+	if bins > int64(min(mostEmptyBins, mostEmptyCells/max(1, channels))) {
+		return fmt.Errorf(`%d empty bins in a row are too many; look for a stray time, which "start" and "end" would leave out, or widen the bins`, bins)
+	}
+	return nil
+}
+
+func totalLeftOut(out *pipeline.Output, outside, unlisted int64) {
+	if outside > 0 {
+		out.Total("outside", float64(outside))
+	}
+	if unlisted > 0 {
+		out.Total("unlisted", float64(unlisted))
+	}
+}
+
 func (b *binner) End(out *pipeline.Output) error {
-	if b.outside > 0 {
-		out.Total("outside", float64(b.outside))
-	}
-	if b.unlisted > 0 {
-		out.Total("unlisted", float64(b.unlisted))
-	}
+	totalLeftOut(out, b.outside, b.unlisted)
 	switch {
 	case b.last != math.MaxInt64:
 		return b.closeBefore(b.last+1, out)

@@ -30,10 +30,9 @@ type Derived struct {
 // Describe implements [pipeline.Stage].
 func (Derive) Describe() pipeline.Description {
 	return pipeline.Description{
-		Kind:     "derive",
-		Summary:  "Computes columns, and chooses rows and columns",
-		Example:  "use: derive\ncolumns: {total: left + right}\nwhere: t > 10\nkeep: [total]",
-		Portable: true,
+		Kind:    "derive",
+		Summary: "Computes columns, and chooses rows and columns",
+		Example: "use: derive\ncolumns: {total: left + right}\nwhere: t > 10\nkeep: [total]",
 	}
 }
 

@@ -14,10 +14,17 @@ import (
 
 // edges numbers the edges of bins. A bin has the number of its right edge.
 type edges interface {
-	// of returns the first edge at or after a row.
-	of(row *pipeline.Row) (int64, error)
+	// of returns the first edge at or after a time, given both ways.
+	of(t float64, at time.Time) (int64, error)
 	// add gives a row at an edge.
 	add(out *pipeline.Output, edge int64) []float64
+}
+
+func timeOf(row *pipeline.Row, clock pipeline.Clock) (t float64, at time.Time) {
+	if clock.Calendar() {
+		at = row.Time()
+	}
+	return row.T(), at
 }
 
 // bins is a series' edges, and its first and last bin: the ends of int64 if the events decide.
@@ -81,8 +88,8 @@ func (b Bin) layOutNumbers() (layout, error) {
 	return layout{pipeline.Grid{Spacing: width}, func(pipeline.Clock) (bins, error) { return found, nil }}, nil
 }
 
-func (e numberEdges) of(row *pipeline.Row) (int64, error) {
-	edge, ok := e.Ceil(row.T())
+func (e numberEdges) of(t float64, _ time.Time) (int64, error) {
+	edge, ok := e.Ceil(t)
 	if !ok {
 		return 0, errTooNarrow
 	}

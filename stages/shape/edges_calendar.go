@@ -153,6 +153,6 @@ func (e calendarEdges) ceil(at time.Time) (int64, error) {
 	return edge, nil
 }
 
-func (e calendarEdges) of(row *pipeline.Row) (int64, error) { return e.ceil(row.Time()) }
+func (e calendarEdges) of(_ float64, at time.Time) (int64, error) { return e.ceil(at) }
 
 func (e calendarEdges) add(out *pipeline.Output, edge int64) []float64 { return out.AddAt(e.at(edge)) }

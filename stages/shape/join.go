@@ -22,11 +22,10 @@ type Join struct{}
 // Describe implements [pipeline.Stage].
 func (Join) Describe() pipeline.Description {
 	return pipeline.Description{
-		Kind:     "join",
-		Summary:  "Adds to each row of one stream the latest row of another at or before it",
-		Example:  "use: join\nfrom: [counts, position]",
-		Inputs:   pipeline.TwoInputs,
-		Portable: true,
+		Kind:    "join",
+		Summary: "Adds to each row of one stream the latest row of another at or before it",
+		Example: "use: join\nfrom: [counts, position]",
+		Inputs:  pipeline.TwoInputs,
 	}
 }
 

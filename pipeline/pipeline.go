@@ -143,9 +143,13 @@ func (p *Pipeline) Check(ctx context.Context) error {
 // outlives it. The summary is valid even with an error.
 func (p *Pipeline) Run(ctx context.Context, options Options) (Summary, error) {
 	start := time.Now()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
 	g := newGraph(ctx, p, options.withDefaults())
 	defer g.release()
-	if err := g.plan(); err != nil {
+	stop := whenClosed(options.Drain, cancel) // planning may wait for input
+	err := g.plan()
+	if stop(); err != nil {
 		return Summary{}, cmp.Or(ctx.Err(), err)
 	}
 	return g.run(start)

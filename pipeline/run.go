@@ -196,9 +196,9 @@ func (r *run) reportProgress() (stop func()) {
 		ticker := time.NewTicker(100 * time.Millisecond)
 		defer ticker.Stop()
 		for {
+			r.options.Progress(r.summary())
 			select {
 			case <-ticker.C:
-				r.options.Progress(r.summary())
 			case <-stopped:
 				return
 			}

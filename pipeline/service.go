@@ -36,19 +36,27 @@ var errDrained = errors.New("the service is stopping")
 func (r *run) awaitDrain() (stop func()) {
 	var drain context.CancelCauseFunc
 	r.sources, drain = context.WithCancelCause(r.ctx)
+	return whenClosed(r.options.Drain, func() {
+		if r.service == nil {
+			r.cancel(context.Canceled)
+		}
+		drain(errDrained)
+	})
+}
+
+// whenClosed calls do if the channel closes before stop is called.
+func whenClosed(channel <-chan struct{}, do func()) (stop func()) {
+	stopped := make(chan struct{})
 	var waiting sync.WaitGroup
 	waiting.Go(func() {
 		select {
-		case <-r.options.Drain:
-			if r.service == nil {
-				r.cancel(context.Canceled)
-			}
-			drain(errDrained)
-		case <-r.sources.Done():
+		case <-channel:
+			do()
+		case <-stopped:
 		}
 	})
 	return func() {
-		drain(nil)
+		close(stopped)
 		waiting.Wait()
 	}
 }

@@ -4,10 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"os/signal"
 	"runtime"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -32,6 +29,7 @@ func (a *app) runCommand() *cobra.Command {
 	changes, flags := newChanges(command), command.Flags()
 	workers := flags.Uint("workers", 0, "use `N` processors (default: all); the result is the same for any")
 	checkpoint := flags.String("checkpoint", "", "save the run's state in the folder `DIR`, and carry on from what is there")
+	metrics := flags.String("metrics", "", "serve Prometheus metrics and a health check at `ADDR`: a port on loopback, or host:port")
 	quiet := flags.BoolP("quiet", "q", false, "show only warnings and errors")
 	format := flags.String("log", "text", "the `FORMAT` of messages: text, or json for one object a line")
 	batchRows := flags.Uint32("batch-rows", 0, "put at most `N` rows in a batch")
@@ -52,29 +50,41 @@ func (a *app) runCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return a.run(command.Context(), p, pipeline.Options{Workers: int(*workers), BatchRows: int(*batchRows), Checkpoint: *checkpoint})
+		options := pipeline.Options{Workers: int(*workers), BatchRows: int(*batchRows), Checkpoint: *checkpoint}
+		stopMetrics, err := a.serveMetrics(command.Context(), *metrics, &options)
+		if err != nil {
+			return err
+		}
+		defer stopMetrics()
+		return a.run(command.Context(), p, options)
 	}
 	return command
 }
 
 func (a *app) run(ctx context.Context, p *pipeline.Pipeline, options pipeline.Options) error {
-	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	stopper, ctx, stop := newStopper(ctx)
 	defer stop()
-	context.AfterFunc(ctx, stop) // a second Ctrl-C ends the process at once
-
 	go paceCollector(ctx)
 
 	out := newOutput(a.stdout, a.console, p)
 	options.Stdin, options.Stdout, options.Logger = a.stdin, out, &a.console.log
-	if a.console.showsProgress {
-		options.Progress = a.console.progress
+	options.Drain = stopper.drain
+	if serve := options.Progress; a.console.showsProgress {
+		options.Progress = func(s pipeline.Summary) {
+			if a.console.progress(s); serve != nil {
+				serve(s)
+			}
+		}
 	}
 	summary, err := p.Run(ctx, options)
 	a.console.endProgress()
 	switch {
+	case err == nil && stopper.asked() && !stopper.terminated.Load():
+		a.console.summarise(done, summary)
+		return exit(exitInterrupted)
 	case err == nil:
 		a.console.summarise(done, summary)
-	case ctx.Err() != nil:
+	case stopper.asked() && errors.Is(err, context.Canceled):
 		a.console.summarise(interrupted, summary)
 		return exit(exitInterrupted)
 	case out.cutShort.Load():

@@ -58,6 +58,11 @@ func (c *console) summarise(end outcome, s pipeline.Summary) {
 		}
 		lines = append(lines, fmt.Sprintf("log-likelihood%s: %.3f", of, filter.Totals["loglik"]))
 	}
+	for _, stage := range s.Stages {
+		if n := stage.Totals["set aside"]; n > 0 {
+			lines = append(lines, fmt.Sprintf("set aside by stage %s: %s", stage.ID, grouped(int64(n))))
+		}
+	}
 	for _, file := range files {
 		lines = append(lines, "wrote "+file)
 	}

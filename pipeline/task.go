@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/poissonpipe/poissonpipe/internal/machine"
 	"github.com/poissonpipe/poissonpipe/internal/wire"
 	"github.com/poissonpipe/poissonpipe/model"
 )
@@ -20,6 +21,8 @@ type Executor interface {
 
 // ErrDeclined matches the error of [Registry.Execute] for a task that another program might carry out.
 var ErrDeclined = errors.New("the task is declined")
+
+var errTask = errors.New("the task is damaged")
 
 // A task is: the version; a brief as JSON; its series; its rows; and for each thing to do,
 // the number of a series, and whether that takes the next row or ends.
@@ -85,7 +88,7 @@ func (r *Registry) Execute(ctx context.Context, task []byte) (result []byte, err
 	}
 	var b brief
 	if err := json.Unmarshal(in.Bytes(), &b); err != nil {
-		return nil, fmt.Errorf("the task is damaged: %w", err)
+		return nil, fmt.Errorf("%w: %w", errTask, err)
 	}
 	n, err := r.planAlone(ctx, b)
 	if err != nil {
@@ -129,22 +132,33 @@ func (r *Registry) planAlone(ctx context.Context, b brief) (*node, error) {
 
 // execute gives the task's rows to its series. The result has what each did, and then their states.
 func (w *worker) execute(in *wire.Reader, schema Schema) ([]byte, error) {
-	all := make([]*series, in.Len())
+	all, room := make([]*series, in.Len()), int64(machine.Memory())/2
 	for i := range all {
 		r := wire.NewReader(in.Bytes())
 		held := r.Int()
-		if all[i] = readSeries(r); r.Close() != nil || held < 0 || held > 1<<31 {
-			return nil, wire.ErrDamaged
+		if all[i] = readSeries(r); r.Close() != nil || held < 0 || held > 1<<40 {
+			return nil, errTask
+		}
+		if room -= w.plan.Bytes + seriesOverhead + 16*held; room < 0 {
+			return nil, fmt.Errorf("%w: it needs more than half of this worker's %s of memory", ErrDeclined, machine.Size(float64(machine.Memory())))
 		}
 		all[i].held = make([]rowRef, held) // only their number matters here
 	}
 	rows := widen(readBatch(in), schema)
 	w.row.time, w.out = w.time, Output{width: len(w.plan.Add), tracing: true}
-	var result []byte
-	for next, n := 0, in.Len(); n > 0; n-- {
-		s, ends := all[in.Int()], in.Bool()
-		if err := context.Cause(w.ctx); err != nil {
-			return nil, err
+	defer context.AfterFunc(w.ctx, func() { w.stopped.Store(true) })()
+	const lengthBytes = 8 // the result starts with the length of its trace
+	steps := in.Len()
+	expected := int64(steps)*int64(8*len(w.plan.Add)+4) + int64(len(all))*(w.plan.Bytes+1024)
+	result := make([]byte, lengthBytes, lengthBytes+min(expected, 4*taskBytes))
+	var fault error
+	for next := 0; steps > 0 && fault == nil; steps-- {
+		number, ends := in.Int(), in.Bool()
+		if !in.OK() || number < 0 || number >= int64(len(all)) || !ends && next >= rows.rows {
+			return nil, errTask
+		}
+		if w.stopped.Load() {
+			return nil, context.Cause(w.ctx)
 		}
 		row := rowRef{rows, next}
 		if ends {
@@ -152,12 +166,16 @@ func (w *worker) execute(in *wire.Reader, schema Schema) ([]byte, error) {
 		} else {
 			next++
 		}
-		fault := w.trace(s, row)
-		if result = w.out.appendTrace(result, fault); fault != nil {
-			return wire.Bytes(wire.Bool(nil, false), result), nil
-		}
+		fault = w.trace(all[number], row)
+		result = w.out.appendTrace(result, fault)
 	}
-	result = wire.Bytes(wire.Bool(make([]byte, 0, len(result)+len(all)*int(w.plan.Bytes+1024)), true), result)
+	wire.Uint(result[:0], uint64(len(result)-lengthBytes))
+	if result = wire.Bool(result, fault == nil); fault != nil {
+		return result, nil
+	}
+	if in.Close() != nil {
+		return nil, errTask
+	}
 	var state []byte
 	for _, s := range all {
 		if result = wire.Bool(result, s.logic != nil); s.logic != nil {
@@ -168,7 +186,7 @@ func (w *worker) execute(in *wire.Reader, schema Schema) ([]byte, error) {
 			result = wire.Bytes(result, state)
 		}
 	}
-	return result, in.Close()
+	return result, nil
 }
 
 // trace gives a series one row, or ends it if there is none.

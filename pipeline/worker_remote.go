@@ -11,7 +11,7 @@ const (
 	leastShards = 64
 	// remoteJobs is [mostJobs] on a cluster, where a task must be large to pay for its journey.
 	remoteJobs = 256
-	// A task is sent once it and its result come to about taskBytes, or no job has come for taskPatience.
+	// A task is sent once its rows or its states come to about taskBytes, or no job has come for taskPatience.
 	taskBytes    = 16 << 20
 	taskPatience = 20 * time.Millisecond
 )
@@ -24,7 +24,7 @@ type task struct {
 	rows   []rowRef
 	steps  []byte
 	count  int
-	bytes  int64
+	bytes  int64 // of the rows, there and back
 }
 
 // serveRemotely is serve for a shard whose series run on the cluster. It keeps their states,
@@ -33,8 +33,11 @@ func (w *worker) serveRemotely(jobs <-chan *job) {
 	for j := range jobs {
 		t := &task{number: map[*series]int{}}
 		for j != nil {
+			before := len(t.series)
 			w.include(t, j)
-			if j = nil; t.bytes < taskBytes && len(t.jobs) < remoteJobs/2 {
+			// More rows for the same series only spread the cost of sending their states.
+			crowded := before > 0 && len(t.series) > before && int64(len(t.series))*w.plan.Bytes >= taskBytes
+			if j = nil; !crowded && t.bytes < taskBytes && len(t.jobs) < remoteJobs/2 {
 				select {
 				case j = <-jobs:
 				case <-time.After(taskPatience):
@@ -63,7 +66,6 @@ func (w *worker) include(t *task, j *job) {
 		number, known := t.number[s]
 		if !known {
 			number, t.number[s], t.series = len(t.series), len(t.series), append(t.series, s)
-			t.bytes += w.plan.Bytes
 		}
 		t.steps, t.count = wire.Bool(wire.Int(t.steps, number), j.batch == nil), t.count+1
 		if j.batch != nil {
@@ -76,7 +78,11 @@ func (w *worker) include(t *task, j *job) {
 // send has a task carried out, takes the series' new states, and returns the trace.
 func (w *worker) send(t *task) (trace *wire.Reader, err error) {
 	defer catch(&err)
-	b := wire.Int(wire.Bytes(wire.Int(nil, taskVersion), w.brief), len(t.series))
+	size := len(w.brief) + len(t.rows)*8*(len(w.sent)+1) + len(t.steps) + 1024
+	for _, s := range t.series {
+		size += len(s.saved) + 128
+	}
+	b := wire.Int(wire.Bytes(wire.Int(make([]byte, 0, size), taskVersion), w.brief), len(t.series))
 	var record []byte
 	for _, s := range t.series {
 		bare := series{key: s.key, clock: s.clock, spacing: s.spacing, saved: s.saved}
@@ -94,10 +100,16 @@ func (w *worker) send(t *task) (trace *wire.Reader, err error) {
 		return nil, err
 	}
 	r := wire.NewReader(result)
-	whole, trace := r.Bool(), wire.NewReader(r.Bytes())
+	trace = wire.NewReader(r.Take(int(r.Uint())))
+	whole := r.Bool()
 	for _, s := range t.series {
-		if s.saved = nil; whole && r.Bool() {
-			s.saved = append([]byte{}, r.Bytes()...)
+		if whole && r.Bool() {
+			s.saved = append(s.saved[:0], r.Bytes()...)
+			if s.saved == nil {
+				s.saved = []byte{} // an empty state is still a state
+			}
+		} else {
+			s.saved = nil
 		}
 	}
 	if r.Close() != nil {

@@ -94,7 +94,7 @@ func (a *app) rootCommand() *cobra.Command {
 	root.SetOut(a.stdout)
 	root.SetErr(a.console)
 	root.SetFlagErrorFunc(flagError)
-	root.AddCommand(a.runCommand(), a.checkCommand(), a.fitCommand(), a.initCommand(), a.showCommand(), a.stagesCommand())
+	root.AddCommand(a.runCommand(), a.checkCommand(), a.fitCommand(), a.initCommand(), a.showCommand(), a.stagesCommand(), a.workerCommand())
 	root.InitDefaultHelpCmd()
 	if help, _, err := root.Find([]string{"help"}); err == nil {
 		help.Args = func(_ *cobra.Command, args []string) error {

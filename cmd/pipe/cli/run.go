@@ -30,6 +30,7 @@ func (a *app) runCommand() *cobra.Command {
 	workers := flags.Uint("workers", 0, "use `N` processors (default: all); the result is the same for any")
 	checkpoint := flags.String("checkpoint", "", "save the run's state in the folder `DIR`, and carry on from what is there")
 	metrics := flags.String("metrics", "", "serve Prometheus metrics and a health check at `ADDR`: a port on loopback, or host:port")
+	access := a.newClusterFlags(flags, "spread keys and trials over the workers of the NATS server at `URL`")
 	quiet := flags.BoolP("quiet", "q", false, "show only warnings and errors")
 	format := flags.String("log", "text", "the `FORMAT` of messages: text, or json for one object a line")
 	batchRows := flags.Uint32("batch-rows", 0, "put at most `N` rows in a batch")
@@ -56,6 +57,11 @@ func (a *app) runCommand() *cobra.Command {
 			return err
 		}
 		defer stopMetrics()
+		leave, err := access.join(command.Context(), &options)
+		if err != nil {
+			return err
+		}
+		defer leave()
 		return a.run(command.Context(), p, options)
 	}
 	return command

@@ -1,7 +1,12 @@
 // Package model says how a hidden state moves, and what counts and readings it gives rise to.
 package model
 
-import "github.com/poissonpipe/poissonpipe/internal/system"
+import (
+	"errors"
+	"reflect"
+
+	"github.com/poissonpipe/poissonpipe/internal/system"
+)
 
 // Model is ready for a filter or a simulation. It is immutable, and safe for concurrent use.
 type Model system.Model
@@ -9,13 +14,25 @@ type Model system.Model
 // Compile builds the model that spec describes. Its error joins every mistake found,
 // each with its place in spec.
 func Compile(spec Spec) (*Model, error) {
+	if spec.funcs != nil {
+		if !reflect.DeepEqual(spec, spec.funcs.spec()) {
+			return nil, errors.New("this model is made of Go functions, so its description cannot be changed; change its Funcs")
+		}
+		return spec.funcs.model(), nil
+	}
 	b := newBuilder()
 	b.declare(spec)
 	code := b.build(spec)
 	if err := b.err(); err != nil {
 		return nil, err
 	}
-	return (*Model)(system.New(b.layout, code.evaluator)), nil
+	return (*Model)(system.New(b.layout, code.evaluator).Described(spec.clone())), nil
+}
+
+// Spec returns a copy of the model's description, as a pipeline takes it.
+func (m *Model) Spec() Spec {
+	spec, _ := (*system.Model)(m).Description().(Spec)
+	return spec.clone()
 }
 
 // States names the states, with a vector x as x1 … xn.

@@ -1,6 +1,13 @@
 package model
 
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+)
+
 // Spec describes a model. Its strings are expressions, and it survives encoding/json unchanged.
+// That of a model from [FromFuncs] only stands for the functions: it cannot be changed or encoded.
 //
 // In YAML, a list whose items have a ",key" field is written as a mapping from that field
 // to the rest, and a bare scalar stands for an item's ",short" field.
@@ -13,6 +20,29 @@ type Spec struct {
 	Outputs    []Formula `yaml:"outputs" help:"Named expressions of the state, summarised like states"`
 	Step       float64   `yaml:"step" above:"0" help:"The longest integration step; by default one step a row"`
 	Integrator string    `yaml:"integrator" choices:"euler,rk4" default:"euler" help:"How the drift is integrated"`
+
+	funcs *Funcs
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (s Spec) MarshalJSON() ([]byte, error) {
+	if s.funcs != nil {
+		return nil, fmt.Errorf("model %q is made of Go functions, which cannot be sent to a cluster or stored; run it locally, or write it as expressions", s.funcs.Name)
+	}
+	type plain Spec
+	return json.Marshal(plain(s))
+}
+
+func (s Spec) clone() Spec {
+	s.Params, s.Inputs, s.Let = slices.Clone(s.Params), slices.Clone(s.Inputs), slices.Clone(s.Let)
+	s.States, s.Observe, s.Outputs = slices.Clone(s.States), slices.Clone(s.Observe), slices.Clone(s.Outputs)
+	for i, p := range s.Params {
+		s.Params[i].Values, s.Params[i].Shape = slices.Clone(p.Values), slices.Clone(p.Shape)
+	}
+	for i, state := range s.States {
+		s.States[i].Diffusion = slices.Clone(state.Diffusion)
+	}
+	return s
 }
 
 // Param is a named constant.

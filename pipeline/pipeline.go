@@ -141,14 +141,15 @@ func (p *Pipeline) Check(ctx context.Context) error {
 
 // Run runs the pipeline until its sources end, a stage fails or ctx is done. No goroutine
 // outlives it. The summary is valid even with an error.
-func (p *Pipeline) Run(ctx context.Context, options Options) (Summary, error) {
+func (p *Pipeline) Run(ctx context.Context, options Options) (_ Summary, err error) {
+	defer p.closeStages(&err)
 	start := time.Now()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	g := newGraph(ctx, p, options.withDefaults())
 	defer g.release()
 	stop := whenClosed(options.Drain, cancel) // planning may wait for input
-	err := g.plan()
+	err = g.plan()
 	if stop(); err != nil {
 		return Summary{}, cmp.Or(ctx.Err(), err)
 	}

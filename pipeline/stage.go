@@ -8,6 +8,8 @@ import "context"
 //	Members int `yaml:"members" default:"200" min:"2" help:"The size of the ensemble"`
 //
 // The other tags are max, above, choices, required, path (a file), ref:"model" and secret.
+//
+// A stage that is also an [io.Closer] is closed whenever [Pipeline.Run] returns, even if it was never planned.
 type Stage interface {
 	// Describe must work on the zero value.
 	Describe() Description
@@ -89,6 +91,8 @@ type Grid struct {
 type Stream struct {
 	Schema Schema // of the output; a sink has none
 	Open   func(ctx context.Context, link *Link) (Processor, error)
+	// Irrevocable is set by a sink whose rows show at once. A run with checkpoints then takes one before the first row.
+	Irrevocable bool
 }
 
 // Processor is a running [Stream]. Its methods are never called concurrently, and what it

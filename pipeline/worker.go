@@ -2,8 +2,6 @@ package pipeline
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"math"
@@ -175,10 +173,7 @@ func (w *worker) end(s *series) error {
 }
 
 func (w *worker) info(s *series) SeriesInfo {
-	label := binary.LittleEndian.AppendUint64(nil, w.seed)
-	label = append(binary.AppendUvarint(label, uint64(len(w.id))), w.id...)
-	sum := sha256.Sum256(append(label, s.key.text...))
-	return SeriesInfo{Key: s.key.text, Seed: binary.LittleEndian.Uint64(sum[:]), Worker: w.index, Spacing: s.spacing, Clock: s.clock}
+	return SeriesInfo{Key: s.key.text, Seed: SeriesSeed(w.seed, w.id, s.key.text), Worker: w.index, Spacing: s.spacing, Clock: s.clock}
 }
 
 // compact copies the rows still held out of their batch, so that a few do not keep all of it in memory.

@@ -12,6 +12,7 @@ import (
 type Model struct {
 	layout    Layout
 	evaluator func(members int) Evaluator
+	spec      any // a model.Spec, whose package imports this one
 }
 
 // Layout names a model's columns, with vectors expanded to x1 … xn.
@@ -20,6 +21,8 @@ type Layout struct {
 	Channels                []Channel
 	// Vectors finds each vector state in States.
 	Vectors map[string]Span
+	// InGo says that the model is made of Go functions, and not of expressions.
+	InGo bool
 }
 
 // Span is a run of states.
@@ -37,6 +40,15 @@ type Channel struct {
 func New(layout Layout, evaluator func(members int) Evaluator) *Model {
 	return &Model{layout: layout, evaluator: evaluator}
 }
+
+// Described returns the same model with its description.
+func (m *Model) Described(spec any) *Model { return &Model{m.layout, m.evaluator, spec} }
+
+// Description returns what [Model.Described] was given.
+func (m *Model) Description() any { return m.spec }
+
+// InGo reports whether the model is made of Go functions.
+func (m *Model) InGo() bool { return m.layout.InGo }
 
 // States names the states, in the order of an ensemble's.
 func (m *Model) States() []string { return slices.Clone(m.layout.States) }

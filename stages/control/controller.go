@@ -4,36 +4,44 @@
 package control
 
 import (
+	"errors"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 
-	"github.com/poissonpipe/poissonpipe/internal/mistake"
+	"github.com/poissonpipe/poissonpipe/internal/envelope"
 	"github.com/poissonpipe/poissonpipe/internal/option"
 	"github.com/poissonpipe/poissonpipe/internal/wire"
 	"github.com/poissonpipe/poissonpipe/model"
 )
 
-// Controller chooses forces a step at a time, with no pipeline. Only one goroutine may use it.
+// Controller chooses forces a step at a time, with no pipeline. Only one goroutine at a time may use it.
 type Controller struct {
 	chooser    *chooser
 	candidates candidates
 	forces     []float64
+	labels     []envelope.Label
 }
 
-// New returns a controller for a model that has the forces among its inputs.
+// New returns a controller for a model of expressions that has the forces among its inputs.
 // The same seed and the same steps give the same forces.
-func New(spec model.Spec, options Options, seed uint64) (*Controller, error) {
-	if _, err := model.Compile(spec); err != nil {
-		return nil, mistake.Under(err, "model")
+func New(m *model.Model, options Options, seed uint64) (*Controller, error) {
+	if m == nil {
+		return nil, errors.New("a controller needs a model")
 	}
 	if err := option.Complete(&options); err != nil {
 		return nil, err
 	}
-	s, err := newSettings(spec, options)
+	s, err := newSettings(m, options)
 	if err != nil {
 		return nil, err
 	}
-	return &Controller{s.newChooser(), s.newCandidates(seed), make([]float64, len(s.Force))}, nil
+	labels := []envelope.Label{
+		{What: "kind", Value: "control"}, envelope.Model(m),
+		{What: "number of members", Value: strconv.Itoa(s.Members)}, {What: "list of forces", Value: strings.Join(s.Force, " ")},
+	}
+	return &Controller{s.newChooser(), s.newCandidates(seed), make([]float64, len(s.Force)), labels}, nil
 }
 
 // States names the states, in the order that [Controller.Step] takes them.
@@ -77,15 +85,21 @@ func take(dst, values []float64, noun string, names []string, t float64) error {
 }
 
 // AppendBinary saves what the controller has learnt, which does not include its model or options.
-func (c *Controller) AppendBinary(b []byte) ([]byte, error) { return c.candidates.append(b) }
+func (c *Controller) AppendBinary(b []byte) ([]byte, error) {
+	return envelope.Seal(b, c.labels, c.candidates.append)
+}
 
 // MarshalBinary is [Controller.AppendBinary] to a new slice.
 func (c *Controller) MarshalBinary() ([]byte, error) { return c.AppendBinary(nil) }
 
-// UnmarshalBinary restores what a controller with the same model and options saved.
+// UnmarshalBinary restores what a controller with the same model, members and forces saved.
 // After an error the controller is as it was.
 func (c *Controller) UnmarshalBinary(b []byte) error {
-	r, trial := wire.NewReader(b), &c.chooser.trial
+	body, err := envelope.Open(b, c.labels)
+	if err != nil {
+		return err
+	}
+	r, trial := wire.NewReader(body), &c.chooser.trial
 	trial.restore(r)
 	if slices.ContainsFunc(trial.forces.Data, func(x float64) bool { return !finite(x) }) {
 		r.Fail()

@@ -17,10 +17,14 @@ import (
 // newController's cost is negative where the input "floor" is.
 func newController(t rapid.TB, members int, seed uint64) *control.Controller {
 	t.Helper()
-	c, err := control.New(model.Spec{
+	m, err := model.Compile(model.Spec{
 		Inputs: []string{"u", "floor", "w"},
 		States: []model.State{{Name: "x", Prior: "0", Drift: "u - 2 * w"}},
-	}, control.Options{
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	c, err := control.New(m, control.Options{
 		Force: []string{"u", "w"}, Cost: "x^2 + 0.01 * (u^2 + w^2) + floor", Gain: 1e4, Walk: []float64{3}, Members: members,
 		Min: []float64{-1, 0.1}, Max: []float64{0.7},
 	}, seed)

@@ -10,9 +10,11 @@ import (
 
 // A heater of limited power brings a room from 5 to 20 degrees, and holds it there.
 func ExampleController() {
-	room := model.Spec{
-		Inputs: []string{"heat", "outside"},
-		States: []model.State{{Name: "inside", Prior: "5", Drift: "heat - 0.2 * (inside - outside)"}},
+	room, err := model.Parse(`
+inputs: [heat, outside]
+states: {inside: {prior: 5, drift: heat - 0.2 * (inside - outside)}}`)
+	if err != nil {
+		log.Fatal(err)
 	}
 	c, err := control.New(room, control.Options{
 		Force: []string{"heat"}, Cost: "(inside - 20)^2", Gain: 1e6,

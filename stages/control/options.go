@@ -33,9 +33,12 @@ type settings struct {
 	states, inputs []string // without the forces
 }
 
-// newSettings takes a spec that compiles, and options with their defaults filled in.
-func newSettings(spec model.Spec, options Options) (*settings, error) {
-	s := &settings{Options: options}
+// newSettings takes options with their defaults filled in.
+func newSettings(m *model.Model, options Options) (*settings, error) {
+	if (*system.Model)(m).InGo() {
+		return nil, mistake.At("model", "this model is made of Go functions, and a controller needs one of expressions, to join its cost to")
+	}
+	s, spec := &settings{Options: options}, m.Spec()
 	if err := errors.Join(s.checkForces(spec.Inputs), s.expandLists()); err != nil {
 		return nil, err
 	}

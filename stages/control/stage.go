@@ -40,11 +40,11 @@ func (c Control) Describe() pipeline.Description {
 
 // Plan implements [pipeline.Stage].
 func (c Control) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
-	spec, err := p.Spec(c.Model)
+	m, err := p.Model(c.Model)
 	if err != nil {
 		return nil, err
 	}
-	s, err := newSettings(spec, c.Options)
+	s, err := newSettings(m, c.Options)
 	if err != nil {
 		return nil, err
 	}

@@ -71,7 +71,7 @@ func (u *paperUpdate) apply(s *state, readings []reading) (float64, error) {
 		if worst.ratio > hopeless {
 			return 0, errDiverged
 		}
-		if u.warn != nil {
+		if u.heeds("overshoot") {
 			u.warn("overshoot", u.overshot(worst))
 		}
 	}

@@ -50,7 +50,7 @@ func (u *reweighting) apply(s *state, readings []reading) (float64, error) {
 	vec.Add(s.logWeights, s.logWeights, u.logp)
 	logSum, effective := normalise(s.weights, s.logWeights, 1)
 	vec.Affine(s.logWeights, s.logWeights, 1, -logSum)
-	if s.effective = min(effective, float64(u.Members)); effective < u.few() && u.warn != nil {
+	if s.effective = min(effective, float64(u.Members)); effective < u.few() && u.heeds("collapse") {
 		u.warn("collapse", fmt.Sprintf(`the particles have collapsed: %.1f of %d are effective, so estimates from here may be wrong and too sure; `+
 			`raise "members", give the states more noise, or use ekspf`, effective, u.Members))
 	}
@@ -77,7 +77,7 @@ func (e *stepper) resample(s *state) {
 	for i := range e.states {
 		members := s.x.State(i)
 		gather(e.scratch, members, e.picks)
-		if e.warn != nil && allSame(e.scratch) && !allSame(members) {
+		if e.heeds("copies") && allSame(e.scratch) && !allSame(members) {
 			e.warn("copies", "the particles have collapsed to one value of "+e.states[i]+"; give that state more noise, raise \"members\", or use ekspf")
 		}
 		copy(members, e.scratch)

@@ -99,7 +99,7 @@ func (s *stage) bind(p *pipeline.Planner) (err error) {
 	return errors.Join(mistakes...)
 }
 
-func (s *stage) conclude(totals map[string]float64) (warnings []string) {
+func (s *settings) conclude(totals map[string]float64) (warnings []string) {
 	if n := totals["invalid"]; n > 0 {
 		warnings = append(warnings, fmt.Sprintf("invalid values taken as missing: %.0f", n))
 	}
@@ -127,7 +127,8 @@ func (s *stage) newSeries(info pipeline.SeriesInfo) (_ pipeline.Series, err erro
 	return &series{state: s.newState(info.Seed, start, info.Spacing), worker: s.workers[info.Worker]}, nil
 }
 
-func (s *series) Row(row *pipeline.Row, out *pipeline.Output) error {
+func (s *series) Row(row *pipeline.Row, out *pipeline.Output) (err error) {
+	defer system.Catch(&err)
 	w := s.worker
 	w.out = out
 	if err := w.stage.given.Read(w.given, row); err != nil {
@@ -149,7 +150,8 @@ func (s *series) Row(row *pipeline.Row, out *pipeline.Output) error {
 	return w.smooth(&s.state, 1, out.Pass)
 }
 
-func (s *series) End(out *pipeline.Output) error {
+func (s *series) End(out *pipeline.Output) (err error) {
+	defer system.Catch(&err)
 	w := s.worker
 	if w.out = out; len(s.past) > 0 {
 		if err := w.smooth(&s.state, len(s.past), out.Pass); err != nil {
@@ -164,16 +166,21 @@ func (s *series) End(out *pipeline.Output) error {
 		}
 		w.fill(out.Add(t), &s.state)
 	}
+	w.total(&s.state, out.Total)
+	return nil
+}
+
+// total gives a series' part of the sums that conclude takes.
+func (e *stepper) total(s *state, add func(name string, amount float64)) {
 	for i := range s.evidence {
 		for k, sum := range s.evidence[i].Fields() {
-			out.Total(totalName(w.channels[i].Name, k), *sum)
+			add(totalName(e.channels[i].Name, k), *sum)
 		}
 	}
-	out.Total("loglik", s.loglik)
+	add("loglik", s.loglik)
 	if s.skipped > 0 {
-		out.Total("invalid", float64(s.skipped))
+		add("invalid", float64(s.skipped))
 	}
-	return nil
 }
 
 // ahead is the time k spacings after last, without the rounding that would show as 0.30000000000000004.

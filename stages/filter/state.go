@@ -54,6 +54,18 @@ func (s *settings) newState(seed uint64, start, spacing float64) state {
 	return fresh
 }
 
+// set copies a state of the same settings, which has no past rows.
+func (s *state) set(from *state) {
+	x, counters, weights, logWeights, evidence := s.x, s.counters, s.weights, s.logWeights, s.evidence
+	*s = *from
+	s.x, s.counters, s.weights, s.logWeights, s.evidence = x, counters, weights, logWeights, evidence
+	copy(x.Data, from.x.Data)
+	copy(counters, from.counters)
+	copy(weights, from.weights)
+	copy(logWeights, from.logWeights)
+	copy(evidence, from.evidence)
+}
+
 // AppendBinary implements [encoding.BinaryAppender].
 func (s *state) AppendBinary(b []byte) ([]byte, error) {
 	b = wire.Float(wire.Float(wire.Float(b, s.t), s.spacing), s.loglik)

@@ -21,6 +21,8 @@ type stepper struct {
 	given, seen []float64
 	// warn, if it is set, hears of what is odd about the row.
 	warn func(topic, message string)
+	// heard, if it is set, spares the wording of a warning that is not wanted again.
+	heard func(topic string) bool
 
 	readings          []reading
 	adjusted, scratch []float64
@@ -53,6 +55,11 @@ func newStepper(s *settings) *stepper {
 		e.diagnoser = &diagnoser{predictive.NewMixture(s.Members), vec.Make(s.Members)}
 	}
 	return e
+}
+
+// heeds reports whether a warning on the topic is wanted.
+func (e *stepper) heeds(topic string) bool {
+	return e.warn != nil && (e.heard == nil || !e.heard(topic))
 }
 
 // step takes a series through the row at time t.
@@ -160,7 +167,7 @@ func (e *stepper) difference(s *state, r *reading) {
 	r.value, r.stretch = total-*last, *since/exposure
 	if total < *last {
 		r.value = total
-		if e.warn != nil {
+		if e.heeds("reset") {
 			e.warn("reset", fmt.Sprintf("the running total %s falls from %v to %v; each such fall is taken as a reset to zero", c.Name, *last, total))
 		}
 	}
@@ -169,7 +176,7 @@ func (e *stepper) difference(s *state, r *reading) {
 
 func (e *stepper) warnOfGap(gap, spacing float64) {
 	for _, r := range e.readings {
-		if c := &e.channels[r.channel]; e.warn != nil && c.Count && !c.HasExposure && !c.Cumulative {
+		if c := &e.channels[r.channel]; c.Count && !c.HasExposure && !c.Cumulative && e.heeds("gap") {
 			e.warn("gap", fmt.Sprintf(`the gap before this row is %.6g, where rows are %.6g apart, and its count is taken to cover all of it; `+
 				`if rows are missing from the log, set "exposure: %.6g" on channel %s`, gap, spacing, spacing, c.Group))
 			return

@@ -1,5 +1,6 @@
 // Package poissonize turns readings into virtual counts, so that a filter of counts can use
 // them. It is Algorithm 2 of Venugopal, Vasu and Roy (2014), with an offset added.
+// [Poissonize] is the stage; a [Counter] is the same method for a loop of your own.
 package poissonize
 
 import (
@@ -75,10 +76,7 @@ func (s Poissonize) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 	return pipeline.PerSeries{
 		Add: added, NeedsSpacing: true, Spacing: s.Spacing, Bytes: random.Size,
 		New: func(info pipeline.SeriesInfo) (pipeline.Series, error) {
-			return &series{
-				readings: readings, rng: random.New(info.Seed, "poissonize"), spacing: info.Spacing,
-				last: math.NaN(), signs: make([]float64, len(readings)),
-			}, nil
+			return newSeries(readings, info.Seed, info.Spacing), nil
 		},
 	}, mistakes
 }
@@ -103,11 +101,19 @@ type series struct {
 	signs    []float64 // of each column's latest reading + offset; 0 before the first
 }
 
-func (s *series) Row(row *pipeline.Row, out *pipeline.Output) error {
-	exposure := row.T() - s.last
-	if math.IsNaN(exposure) {
-		exposure = s.spacing
+func newSeries(readings []reading, seed uint64, spacing float64) *series {
+	return &series{readings: readings, rng: random.New(seed, "poissonize"), spacing: spacing, last: math.NaN(), signs: make([]float64, len(readings))}
+}
+
+func (s *series) exposure(t float64) float64 {
+	if math.IsNaN(s.last) {
+		return s.spacing
 	}
+	return t - s.last
+}
+
+func (s *series) Row(row *pipeline.Row, out *pipeline.Output) error {
+	exposure := s.exposure(row.T())
 	s.last = row.T()
 	counts := out.Pass()
 	for i := range s.readings {

@@ -5,6 +5,7 @@ import (
 	"encoding"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -100,6 +101,22 @@ func (s *saver) refuse(reason error) error {
 		return fmt.Errorf("cannot carry on from the state that stage %s keeps: %w; to start afresh, give that stage another name", s.source.node.step.ID, reason)
 	}
 	return fmt.Errorf("cannot carry on from the checkpoint in %s: %w; to start afresh, delete that folder or name another", s.folder.Path, reason)
+}
+
+// checkpointFirst saves the run before its sources start, if it could not otherwise tell after
+// a crash what its sinks had done.
+func (r *run) checkpointFirst() {
+	irrevocable := func(n *node) bool {
+		stream, ok := n.plan.(Stream)
+		return ok && stream.Irrevocable
+	}
+	if r.saver == nil || r.saver.store == nil && !slices.ContainsFunc(r.nodes, irrevocable) {
+		return
+	}
+	r.change(func() { r.moved = true })
+	if _, err := r.checkpoint(); err != nil {
+		r.cancel(err)
+	}
 }
 
 // takeCheckpoints saves the run now and then, until stop is called.

@@ -63,9 +63,16 @@ func (g *graph) run(start time.Time) (Summary, error) {
 func (r *run) runNodes() error {
 	processors := make([]Processor, len(r.nodes))
 	var stages sync.WaitGroup
-	for i, n := range r.nodes {
-		stages.Go(func() { r.finish(n, r.runNode(n, &processors[i])) })
+	start := func(sources bool) {
+		for i, n := range r.nodes {
+			if sources == (len(n.inputs) == 0) {
+				stages.Go(func() { r.finish(n, r.runNode(n, &processors[i])) })
+			}
+		}
 	}
+	start(false)
+	r.checkpointFirst()
+	start(true)
 	stopReports, stopCheckpoints := r.reportProgress(), r.takeCheckpoints()
 	stages.Wait()
 	stopReports()

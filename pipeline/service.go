@@ -5,6 +5,8 @@ import (
 	"errors"
 	"sync"
 	"time"
+
+	"github.com/rs/zerolog"
 )
 
 // Service marks a [Source] whose pipeline must keep running. A row that a series refuses, or that
@@ -28,6 +30,19 @@ type Store interface {
 
 // Serving reports whether the pipeline is a [Service].
 func (p *Planner) Serving() bool { return p.graph.service != nil }
+
+// Store returns the service's store, or nil.
+func (p *Planner) Store() Store {
+	if p.graph.service == nil {
+		return nil
+	}
+	return p.graph.service.Store
+}
+
+// Log returns the run's logger, for a source that has to wait for its input as it plans.
+func (p *Planner) Log() *zerolog.Logger {
+	return new(p.graph.options.Logger.With().Str("stage", p.step.ID).Logger())
+}
 
 // errDrained is what stops the sources of a service.
 var errDrained = errors.New("the service is stopping")

@@ -109,6 +109,9 @@ func runSeries(link *Link, plan PerSeries) error {
 		}
 	}
 	n.plan.Spacing = cmp.Or(plan.Spacing, schema.Spacing)
+	if n.lenient && n.key >= 0 && plan.NeedsSpacing && n.plan.Spacing == 0 {
+		link.Warn(`all rows will wait whenever a new key has yet to bring its second; set "spacing" on the source`)
+	}
 	n.jobRows.Store(64)
 	defer context.AfterFunc(ctx, func() {
 		n.stopped.Store(true)

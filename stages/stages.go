@@ -15,12 +15,12 @@ import (
 func Builtin() *pipeline.Registry {
 	registry := new(pipeline.Registry)
 	err := registry.Add(
-		source.Read{}, source.Simulate{},
+		source.Read{}, source.Simulate{}, source.Subscribe{},
 		shape.Bin{}, shape.Derive{}, shape.Join{}, shape.Score{},
 		poissonize.Poissonize{},
 		filter.EKSPF{}, filter.PUESRF{}, filter.Particle{},
 		control.Control{},
-		sink.Write{}, sink.Plot{}, sink.Report{},
+		sink.Write{}, sink.Plot{}, sink.Report{}, sink.Publish{},
 	)
 	if err != nil {
 		panic(err) // two of the above share a kind

@@ -74,7 +74,7 @@ func (r Read) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 		}
 		found.in = in
 	}
-	schema, err := r.schema(p, found.in)
+	schema, err := r.schema(p, found.in, p.Demands())
 	if err != nil {
 		return nil, err
 	}
@@ -109,9 +109,9 @@ func (r Read) unseen() pipeline.Schema {
 }
 
 // schema chooses the columns to read, and describes the stream that they make.
-func (r Read) schema(p *pipeline.Planner, in *input) (pipeline.Schema, error) {
+func (r Read) schema(p *pipeline.Planner, in *input, demands map[string]pipeline.Use) (pipeline.Schema, error) {
 	if rows, ok := in.rows.(format.Opener); ok && in.rows.Schema().Open {
-		for _, name := range slices.Sorted(maps.Keys(p.Demands())) {
+		for _, name := range slices.Sorted(maps.Keys(demands)) {
 			if in.rows.Schema().Index(name) < 0 {
 				rows.Expect(name)
 			}
@@ -122,7 +122,6 @@ func (r Read) schema(p *pipeline.Planner, in *input) (pipeline.Schema, error) {
 	if err != nil {
 		return pipeline.Schema{}, err
 	}
-	demands := p.Demands()
 	want.Thorough = demands != nil && !p.Checking()
 	for i, field := range stored.Fields {
 		if use := demands[field.Name]; use != 0 || demands == nil || i == want.Time || i == want.Key {

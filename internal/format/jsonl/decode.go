@@ -45,6 +45,14 @@ func NewDecoder(fields []pipeline.Field) *Decoder {
 	return d
 }
 
+// Exactly makes the decoder refuse a whole number that a column of floats would round, and returns it.
+func (d *Decoder) Exactly() *Decoder {
+	for i, field := range d.fields {
+		d.exact[i] = field.Type == pipeline.Float
+	}
+	return d
+}
+
 // Append adds one object as a row, and does not keep it. After an error, which starts with the
 // place, no part of the row has been added and the decoder may go on.
 func (d *Decoder) Append(object []byte, place pipeline.Place) error {

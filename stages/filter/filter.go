@@ -123,7 +123,8 @@ func (f *Filter) Columns() []string { return slices.Clone(f.columns) }
 // Step moves the filter on to time t, and updates it with the readings. A NaN is a missing
 // reading, and nil stands for all missing, which makes the step a forecast. Every input is needed.
 //
-// Step allocates nothing, but to word an error or a new warning. After an error the filter is as it was.
+// Step allocates nothing, but to word an error or a new warning. After an error the filter is as it was,
+// so the next count covers the rejected one's time too, unless a step with no readings comes between.
 func (f *Filter) Step(t float64, readings, inputs []float64) error {
 	if err := f.take(t, readings, inputs); err != nil {
 		return err

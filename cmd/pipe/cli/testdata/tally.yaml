@@ -1,0 +1,4 @@
+stages:
+  - {use: read, path: doors.csv, key: door}
+  - {use: tally, column: n}
+  - {use: write, path: "-"}

@@ -69,7 +69,7 @@ func open(ctx context.Context, o Options, name string) (_ *session, err error) {
 func (s *session) streams(ctx context.Context) (queue, data jetstream.Stream, err error) {
 	queue, err = s.stream(ctx, jetstream.StreamConfig{Name: queueStream, Subjects: []string{queuePrefix + ">"}, Retention: jetstream.WorkQueuePolicy})
 	if err == nil {
-		data, err = s.stream(ctx, jetstream.StreamConfig{Name: dataStream, Subjects: []string{dataPrefix + ">"}, AllowDirect: true, Storage: jetstream.FileStorage})
+		data, err = s.stream(ctx, jetstream.StreamConfig{Name: dataStream, Subjects: []string{dataPrefix + ">"}, AllowDirect: true, Storage: jetstream.MemoryStorage})
 	}
 	return queue, data, err
 }

@@ -21,7 +21,9 @@ type pick struct {
 func (m *merger) serve(jobs <-chan *job) (err error) {
 	defer catch(&err)
 	for j := range jobs {
-		j.pending.Wait()
+		if j.pending.Wait(); j.shares != nil {
+			m.replay(j)
+		}
 		if err := m.merge(j); err != nil {
 			return err
 		}
@@ -86,11 +88,12 @@ func (m *merger) order(j *job, good int) {
 	m.picks = m.picks[:0]
 	next := make([]int, len(j.results))
 	for cause, s := range j.series[:good] {
-		r, row := j.results[s.worker], next[s.worker]
+		worker := min(s.worker, len(next)-1) // a replayed job has one result
+		r, row := j.results[worker], next[worker]
 		for ; row < len(r.rows) && r.rows[row].cause == cause; row++ {
 			m.picks = append(m.picks, pick{r, row})
 		}
-		next[s.worker] = row
+		next[worker] = row
 	}
 }
 

@@ -58,6 +58,10 @@ type job struct {
 	horizon float64   // in a service, the latest time that can be believed
 	results []*result // by worker; nil for one with no share
 	pending sync.WaitGroup
+
+	// On a cluster: each shard's part, and the columns that workers need, with their rows sorted by shard.
+	shares []share
+	sent   *Batch
 }
 
 // splitter is the first third of a PerSeries node. It finds each row's series and hands jobs to
@@ -74,6 +78,7 @@ type splitter struct {
 
 	queues []chan *job
 	merge  chan *job
+	sorted []rowRef // room for deal
 }
 
 // seriesNode is what the splitter, the workers and the merger of one node share.
@@ -124,10 +129,10 @@ func runSeries(link *Link, plan PerSeries) error {
 	for index := range workers {
 		queue := make(chan *job, ahead+2) // never full: merge fills first
 		s.queues = append(s.queues, queue)
-		if w := (&worker{seriesNode: n, index: index}); n.brief != nil {
-			running.Go(func() { w.serveRemotely(queue) })
+		if n.brief != nil {
+			running.Go(func() { (&shard{seriesNode: n, index: index}).serve(queue) })
 		} else {
-			running.Go(func() { w.serve(queue) })
+			running.Go(func() { (&worker{seriesNode: n, index: index}).serve(queue) })
 		}
 	}
 	var failure error
@@ -345,6 +350,19 @@ func (s *splitter) dispatch(j *job) {
 		return
 	}
 	s.link.run.change(func() { s.link.run.busy++ })
+	if s.brief != nil {
+		s.deal(j)
+	} else {
+		s.shareOut(j)
+	}
+	select {
+	case s.merge <- j:
+	case <-s.ctx.Done():
+	}
+}
+
+// shareOut gives a job to the workers that have a share in it.
+func (s *splitter) shareOut(j *job) {
 	j.results = make([]*result, len(s.queues))
 	for _, series := range j.series {
 		if j.results[series.worker] == nil {
@@ -356,10 +374,6 @@ func (s *splitter) dispatch(j *job) {
 		if share != nil {
 			s.queues[worker] <- j
 		}
-	}
-	select {
-	case s.merge <- j:
-	case <-s.ctx.Done():
 	}
 }
 

@@ -110,11 +110,12 @@ func (r *Registry) planAlone(ctx context.Context, b brief) (*node, error) {
 	}
 	options := json.NewDecoder(strings.NewReader(string(b.Options)))
 	options.DisallowUnknownFields()
-	if err := options.Decode(stage); err != nil {
-		return nil, fmt.Errorf("%w: the options of stage %s: %w", ErrDeclined, b.ID, err)
-	}
+	unknown := options.Decode(stage)
 	if !stage.Describe().Portable {
 		return nil, fmt.Errorf("a stage of kind %q is not portable, so no worker may run it", b.Kind)
+	}
+	if unknown != nil {
+		return nil, fmt.Errorf("%w: the options of stage %s: %w", ErrDeclined, b.ID, unknown)
 	}
 	p := &Pipeline{Seed: b.Seed, Models: b.Models}
 	if b.Input != nil {
@@ -130,7 +131,7 @@ func (r *Registry) planAlone(ctx context.Context, b brief) (*node, error) {
 	return g.step(b.ID).output, nil
 }
 
-// execute gives the task's rows to its series. The result has what each did, and then their states.
+// execute gives the task's rows to its series. The result has what each did, and then how many rows each holds, and its state.
 func (w *worker) execute(in *wire.Reader, schema Schema) ([]byte, error) {
 	all, room := make([]*series, in.Len()), int64(machine.Memory())/2
 	for i := range all {
@@ -178,7 +179,7 @@ func (w *worker) execute(in *wire.Reader, schema Schema) ([]byte, error) {
 	}
 	var state []byte
 	for _, s := range all {
-		if result = wire.Bool(result, s.logic != nil); s.logic != nil {
+		if result = wire.Bool(wire.Int(result, len(s.held)), s.logic != nil); s.logic != nil {
 			var err error
 			if state, err = s.logic.AppendBinary(state[:0]); err != nil {
 				return nil, err

@@ -7,8 +7,6 @@ import (
 	"math"
 	"sync"
 	"time"
-
-	"github.com/poissonpipe/poissonpipe/internal/wire"
 )
 
 // result is what one worker's series gave for one job. Everything in it has a cause: the
@@ -65,10 +63,7 @@ type worker struct {
 	holding []*series // those that hold rows of the current job
 	broken  bool
 	before  []byte // in a service, a series' state before the current row
-
-	// On a cluster: what the series did in the latest task, or why it was not carried out.
-	traced *wire.Reader
-	unsent error
+	unsent  error  // why the cluster did not carry out a task
 }
 
 func (w *worker) serve(jobs <-chan *job) {
@@ -108,7 +103,7 @@ func (w *worker) offer(j *job) (rows int, err error) {
 	out := &w.out
 	w.row.time = w.time
 	for i, s := range j.series {
-		if s.worker != w.index {
+		if s.worker != w.index && j.shares == nil {
 			continue
 		}
 		rows++
@@ -133,10 +128,11 @@ func (w *worker) offer(j *job) (rows int, err error) {
 // give has a series do its part of a job.
 func (w *worker) give(s *series, j *job) error {
 	switch {
-	case w.unsent != nil:
-		return w.unsent
-	case w.traced != nil:
-		return w.out.replay(w.traced)
+	case j.shares != nil:
+		if w.unsent = j.shares[s.worker].err; w.unsent != nil {
+			return w.unsent
+		}
+		return w.out.replay(j.shares[s.worker].trace)
 	case s.logic == nil:
 		if err := w.start(s); err != nil {
 			return err

@@ -11,8 +11,13 @@ import (
 // paceCollector lets garbage grow to a fixed amount, or a tenth of what is live if that is more,
 // until ctx is done. Go's default of as much again as is live would double the cost of many keys,
 // whose ensembles hold no pointers and are cheap to keep. GOGC in the environment overrides this.
-func paceCollector(ctx context.Context) {
-	const garbage, mostPercent = 32 << 20, 400
+func paceCollector(ctx context.Context) { paceCollectorTo(ctx, 32<<20) }
+
+// clusterGarbage suits a run on a cluster, whose many rows under way are dear to scan.
+const clusterGarbage = 256 << 20
+
+func paceCollectorTo(ctx context.Context, garbage uint64) {
+	const mostPercent = 400
 	if os.Getenv("GOGC") != "" {
 		return
 	}

@@ -70,7 +70,11 @@ func (a *app) runCommand() *cobra.Command {
 func (a *app) run(ctx context.Context, p *pipeline.Pipeline, options pipeline.Options) error {
 	stopper, ctx, stop := newStopper(ctx)
 	defer stop()
-	go paceCollector(ctx)
+	if options.Cluster != nil {
+		go paceCollectorTo(ctx, clusterGarbage)
+	} else {
+		go paceCollector(ctx)
+	}
 
 	out := newOutput(a.stdout, a.console, p)
 	options.Stdin, options.Stdout, options.Logger = a.stdin, out, &a.console.log

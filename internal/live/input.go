@@ -2,10 +2,11 @@ package live
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
-	"sync/atomic"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -21,25 +22,23 @@ type Input struct {
 	Name string
 
 	state
-	saves  atomic.Bool            // this process has saved, so the last head should be its own
-	opened atomic.Pointer[string] // the inbox of the open feed
 }
 
 // position is the last message that was used.
 type position struct {
-	sequence   uint64
-	stored     int64
-	inbox, ack string // of the feed that gave it, and where to acknowledge it
+	sequence uint64
+	stored   int64
+	ack      string // where to acknowledge it
 }
 
 func (p position) mark() []byte {
-	return wire.Bytes(wire.Bytes(wire.Int(wire.Uint(nil, p.sequence), p.stored), p.inbox), p.ack)
+	return wire.Bytes(wire.Int(wire.Uint(nil, p.sequence), p.stored), p.ack)
 }
 
 // positionOf gives the zero position for no mark.
 func positionOf(mark []byte) position {
 	r := wire.NewReader(mark)
-	return position{r.Uint(), r.Int(), string(r.Bytes()), string(r.Bytes())}
+	return position{r.Uint(), r.Int(), string(r.Bytes())}
 }
 
 // Open connects, unless it has already.
@@ -97,9 +96,8 @@ func (in *Input) Save(ctx context.Context, state, mark []byte) error {
 	if err := in.save(ctx, state); err != nil {
 		return in.explain("save", err)
 	}
-	in.saves.Store(true)
-	if at, inbox := positionOf(mark), in.opened.Load(); inbox != nil && *inbox == at.inbox {
-		_ = in.conn.Publish(at.ack, nil) // a later one covers it
+	if ack := positionOf(mark).ack; ack != "" {
+		_ = in.conn.Publish(ack, nil) // a later one covers it
 	}
 	return nil
 }
@@ -156,7 +154,6 @@ func (in *Input) Run(ctx context.Context, link *pipeline.Link, rows Reader) erro
 			return fmt.Errorf("cannot read %s: %w", in.Subject, err)
 		}
 		link.Connected(true)
-		in.opened.Store(&f.inbox)
 		err = in.follow(ctx, link, f, rows, &at)
 		if f.close(); !errors.Is(err, errBroken) {
 			return err
@@ -168,7 +165,7 @@ func (in *Input) Run(ctx context.Context, link *pipeline.Link, rows Reader) erro
 func (in *Input) resume(ctx context.Context, link *pipeline.Link, at position) (*feed, error) {
 	if h, _, err := in.head(ctx); err != nil {
 		return nil, err
-	} else if in.saves.Load() && h.owner != in.owner {
+	} else if h.owner != in.owner {
 		return nil, errTakenOver
 	}
 	info, err := in.stream.Info(ctx)
@@ -182,11 +179,30 @@ func (in *Input) resume(ctx context.Context, link *pipeline.Link, at position) (
 	case held.FirstSeq > at.sequence+1:
 		in.warnDropped(link, at.sequence, held.FirstSeq)
 	}
-	name := "poissonpipe-" + in.Name
-	if err := in.stream.DeleteConsumer(ctx, name); err != nil && !errors.Is(err, jetstream.ErrConsumerNotFound) {
+	// Each has a name of its own, so that a process that was fenced off cannot pull from it.
+	prefix := "poissonpipe-" + in.Name + "@"
+	if err := in.deleteConsumers(ctx, prefix); err != nil {
 		return nil, err
 	}
-	return in.openFeed(ctx, at.sequence, jetstream.ConsumerConfig{Durable: name, AckPolicy: jetstream.AckAllPolicy, AckWait: time.Hour, MaxAckPending: -1})
+	return in.openFeed(ctx, at.sequence, jetstream.ConsumerConfig{
+		Durable: prefix + rand.Text()[:8], AckPolicy: jetstream.AckAllPolicy, AckWait: time.Hour, MaxAckPending: -1,
+	})
+}
+
+func (in *Input) deleteConsumers(ctx context.Context, prefix string) error {
+	var old []string
+	names := in.stream.ConsumerNames(ctx)
+	for name := range names.Name() {
+		if strings.HasPrefix(name, prefix) {
+			old = append(old, name)
+		}
+	}
+	for _, name := range old {
+		if err := in.stream.DeleteConsumer(ctx, name); err != nil && !errors.Is(err, jetstream.ErrConsumerNotFound) {
+			return err
+		}
+	}
+	return names.Err()
 }
 
 func (in *Input) warnDropped(link *pipeline.Link, after, next uint64) {
@@ -203,7 +219,7 @@ func (in *Input) follow(ctx context.Context, link *pipeline.Link, f *feed, rows 
 			if alone && begun && m.Sequence > at.sequence+1 {
 				in.warnDropped(link, at.sequence, m.Sequence)
 			}
-			*at, inHand, begun = position{m.Sequence, m.stored.UnixNano(), f.inbox, m.Reply}, true, true
+			*at, inHand, begun = position{m.Sequence, m.stored.UnixNano(), m.Reply}, true, true
 			if !rows.Add(m) {
 				continue
 			}

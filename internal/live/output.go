@@ -47,6 +47,8 @@ type Output struct {
 	known  uint64 // the ledger takes in all of its messages up to this one
 	ledger ledger
 	unsure bool // the stream may have later ones
+
+	saved, claimed bool
 }
 
 // OpenOutput connects. from is the pipeline's input, or nil.
@@ -76,6 +78,11 @@ func (o *Output) Process(_ int, b *pipeline.Batch) error {
 	var keys *pipeline.Column
 	if o.Key != "" {
 		keys = b.Column(o.Key)
+	}
+	if o.saved && !o.claimed {
+		// This waits while the server is still taking in what a killed process sent.
+		_, _ = o.claim(o.ctx, o.run) // a fault will show in publishing
+		o.claimed = true
 	}
 	ids := o.ledger.identify(b, keys)
 	try := func(ctx context.Context) error {
@@ -242,6 +249,7 @@ func lastOfEachKey(ids []identity, rows []int) string {
 
 // AppendBinary saves what the stream is known to have.
 func (o *Output) AppendBinary(b []byte) ([]byte, error) {
+	o.saved = true
 	// Once the server has forgotten a key's ids, they can be used again.
 	o.ledger.forget(time.Now().Add(-max(2*o.config.Duplicates, time.Minute)))
 	return o.ledger.append(wire.Uint(wire.Bytes(b, o.run), o.known)), nil

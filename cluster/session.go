@@ -69,6 +69,7 @@ func open(ctx context.Context, o Options, name string) (_ *session, err error) {
 func (s *session) streams(ctx context.Context) (queue, data jetstream.Stream, err error) {
 	queue, err = s.stream(ctx, jetstream.StreamConfig{Name: queueStream, Subjects: []string{queuePrefix + ">"}, Retention: jetstream.WorkQueuePolicy})
 	if err == nil {
+		// Pieces are short-lived, and a client posts again a task whose pieces are lost, so they need no disk.
 		data, err = s.stream(ctx, jetstream.StreamConfig{Name: dataStream, Subjects: []string{dataPrefix + ">"}, AllowDirect: true, Storage: jetstream.MemoryStorage})
 	}
 	return queue, data, err
@@ -82,6 +83,14 @@ func (s *session) stream(ctx context.Context, config jetstream.StreamConfig) (je
 		return stream, err
 	}
 	config.MaxAge, config.Discard = lifetime, jetstream.DiscardNew
+	if config.Storage == jetstream.MemoryStorage {
+		account, err := s.js.AccountInfo(ctx)
+		if err != nil {
+			return nil, err
+		} else if account.Limits.MaxMemory == 0 {
+			config.Storage = jetstream.FileStorage
+		}
+	}
 	for config.Replicas = 3; ; config.Replicas-- {
 		stream, err = s.js.CreateStream(ctx, config)
 		if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {

@@ -29,6 +29,7 @@ type load struct {
 // served is how a service bore a load.
 type served struct {
 	latencies  []time.Duration // of each row, from when it was due to be sent until its estimate was read from the stream
+	stalls     []time.Duration // how late each message was sent, which shows a busy machine
 	residentMB []float64       // at each second
 	cost
 }
@@ -93,6 +94,7 @@ func (w workshop) serve(l load) (s served) {
 		message = fmt.Appendf(message, "{\"t\":%d,\"k\":\"s%d\",\"n\":%d}\n", row/l.keys, row%l.keys, 7+row%7)
 		if (row+1)%l.perMessage == 0 {
 			time.Sleep(due(row) - time.Since(start))
+			s.stalls = append(s.stalls, time.Since(start)-due(row))
 			must(b, conn.Publish("counts", message))
 			message = message[:0]
 		}
@@ -120,6 +122,8 @@ func residentMB(b *testing.B, process int) float64 {
 
 func (s served) reportLatency(b *testing.B) {
 	slices.Sort(s.latencies)
+	slices.Sort(s.stalls)
+	b.ReportMetric(1e3*s.stalls[len(s.stalls)*99/100].Seconds(), "ms-p99-sender")
 	for _, percent := range []int{50, 99} {
 		b.ReportMetric(1e3*s.latencies[len(s.latencies)*percent/100].Seconds(), fmt.Sprintf("ms-p%d", percent))
 	}

@@ -37,6 +37,7 @@ type feed struct {
 	*client
 	consumer   string
 	empty      bool // it had no messages when it was opened
+	expecting  bool // it should have a message, so a pull that ends with none is a break
 	inbox      string
 	replies    *nats.Subscription
 	reconnects uint64
@@ -94,6 +95,9 @@ func (f *feed) next(ctx context.Context, wait bool) (Message, error) {
 			return f.take(m)
 		case m.Subject == f.pull:
 			if status := m.Header.Get("Status"); status != "408" && status != "409" || m.Header.Get("Description") == "Consumer Deleted" {
+				return Message{}, errBroken
+			}
+			if f.expecting && f.left == pullMessages {
 				return Message{}, errBroken
 			}
 			f.left, quiet = 0, 0

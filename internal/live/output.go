@@ -120,6 +120,7 @@ func (o *Output) readBack(ctx context.Context) error {
 		return err
 	}
 	defer f.close()
+	f.expecting = true // retention may remove what it has counted
 	for more := !f.empty; more; {
 		m, err := f.next(ctx, true)
 		if err != nil {

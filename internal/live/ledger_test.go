@@ -1,7 +1,6 @@
 package live
 
 import (
-	"fmt"
 	"slices"
 	"testing"
 
@@ -45,7 +44,7 @@ func TestALedgerKnowsWhichRowsWereStored(t *testing.T) {
 		again := slices.Clone(rows[saved:])
 		slices.SortStableFunc(again, func(a, b int) int { return len(keys[b]) - len(keys[a]) })
 		for i, id := range identify(second, again) {
-			if row := again[i]; id.after(id.stored) != (row >= stored) || fmt.Sprint(id.append(nil)) != fmt.Sprint(ids[row].append(nil)) {
+			if row := again[i]; id.after(id.stored) != (row >= stored) || !slices.Equal(id.append(nil), ids[row].append(nil)) {
 				t.Fatalf("row %d is %v and was %v, with %v stored", row, id.rank, ids[row].rank, id.stored)
 			}
 		}

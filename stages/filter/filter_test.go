@@ -19,6 +19,7 @@ import (
 	"github.com/poissonpipe/poissonpipe/model"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 	"github.com/poissonpipe/poissonpipe/stages/filter"
+	"github.com/poissonpipe/poissonpipe/stages/poissonize"
 )
 
 // driven's output fails, after the update has moved the members, if u is under −100.
@@ -290,7 +291,6 @@ func TestAModelOfFunctionsFailsByErrors(t *testing.T) {
 
 	_, err := stagetest.Try(chain(0), pipeline.Options{Cluster: noCluster{}})
 	wantError(t, err, `model "walk" is made of Go functions, which cannot be sent to a cluster`)
-	t.Log(err)
 	changed := m.Spec()
 	changed.States[0].Min = "0"
 	_, err = model.Compile(changed)
@@ -314,5 +314,27 @@ func BenchmarkFilterStep(b *testing.B) {
 				}
 			}
 		})
+	}
+}
+
+func TestACounterAndAFilterGiveThePipelinesNumbers(t *testing.T) {
+	const text = `{states: {x: {prior: "normal(0, 1)", diffusion: 0.3}}, observe: {y: {mean: x, sd: 0.2}}}`
+	gain, offset := map[string]float64{"y": 100}, map[string]float64{"y": 8}
+	counting := poissonize.Poissonize{Gain: gain, Offset: offset, Spacing: 1}
+	stage := filter.EKSPF{Options: rich, Virtual: filter.Virtual{Gain: gain, Offset: offset}}
+	times, y := []float64{1, 2, 4}, []float64{0.3, -0.2, 0.5}
+	want := stagetest.Run(t, stagetest.Chain(text, stagetest.Rows(pipeline.Floats("t", times...), pipeline.Floats("y", y...)), counting, stage))
+	c, err := poissonize.New(counting, pipeline.SeriesSeed(1, "poissonize", ""))
+	if err != nil {
+		t.Fatal(err)
+	}
+	f := made(t, parsed(t, text), stage, pipeline.SeriesSeed(1, "ekspf", ""))
+	for row, now := range times {
+		counts, err := c.Step(now, y[row:row+1])
+		if err != nil {
+			t.Fatal(err)
+		}
+		stepped(t, f, now, counts)
+		stagetest.Near(t, "the mean", f.Value("x_mean"), want.Floats("x_mean")[row], 0)
 	}
 }

@@ -52,7 +52,11 @@ func (g *graph) brief(s *step) ([]byte, error) {
 	if b.Options, err = json.Marshal(s.Stage); err != nil {
 		return nil, fmt.Errorf("its options cannot be sent to a worker: %w", err)
 	}
-	return json.Marshal(b)
+	data, err := json.Marshal(b)
+	if refusal, ok := errors.AsType[*json.MarshalerError](err); ok {
+		return nil, refusal.Unwrap() // a model's own words
+	}
+	return data, err
 }
 
 func appendSchema(b []byte, s Schema) []byte {

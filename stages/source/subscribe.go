@@ -19,7 +19,7 @@ type Subscribe struct {
 	Stream  string   `yaml:"stream" help:"The stream that holds the subject; by default whichever does, and if none does one is made"`
 	Name    string   `yaml:"name" help:"What the saved state is kept under; a new name starts afresh from the stream's first message. By default the subject"`
 	Format  string   `yaml:"format" choices:"json,arrow" help:"What a message must hold: JSON objects, a line each, or Arrow IPC; by default either"`
-	Columns []Column `yaml:"columns" help:"The columns, each with its type; by default those of the first good message"`
+	Columns []Column `yaml:"columns" help:"The columns, each with its type: number, integer, boolean, text, timestamp, local_timestamp, date or month; by default those of the first good message"`
 	Time    string   `yaml:"time" help:"The time column; by default the one named t, time, timestamp or date"`
 	Key     string   `yaml:"key" help:"The column that splits the rows into independent series"`
 	Unit    string   `yaml:"unit" choices:"second,minute,hour,day,week,month,year" help:"What a model's t counts when time is a date or timestamp; by default seconds, or days or months for dates written to the day or month"`

@@ -107,21 +107,33 @@ stages:
   - {use: derive, keep: [total]}
   - {use: write, path: "-"}`)
 	args := []string{"run", "slow.yaml", "--checkpoint", "saved"}
-	first := commandIn(t, dir, program, args...)
-	if err := first.Start(); err != nil {
+	// A kill may come before any row is saved, or after the last, so it can take a few tries.
+	for range 10 {
+		killOnceSaved(t, commandIn(t, dir, program, args...), filepath.Join(dir, "saved", "state"))
+		got, messages := printedBy(t, commandIn(t, dir, program, args...))
+		if got != string(want) {
+			t.Fatalf("after a kill, got %d bytes, want %d:\n%.80s\n%s", len(got), len(want), got, messages)
+		}
+		if regexp.MustCompile(`carrying on from the checkpoint, after row [1-9]`).MatchString(messages) {
+			return
+		}
+	}
+	t.Error("no run carried on from a checkpoint with rows in it")
+}
+
+// killOnceSaved runs a command until it has saved its state twice, or has ended.
+func killOnceSaved(t *testing.T, command *exec.Cmd, state string) {
+	t.Helper()
+	if err := command.Start(); err != nil {
 		t.Fatal(err)
 	}
-	// A second checkpoint is sure to hold some rows.
-	for began, saves, latest := time.Now(), 0, (time.Time{}); saves < 2 && time.Since(began) < time.Minute; time.Sleep(time.Millisecond) {
-		if info, err := os.Stat(filepath.Join(dir, "saved", "state")); err == nil && !info.ModTime().Equal(latest) {
+	ended := make(chan error, 1)
+	go func() { ended <- command.Wait() }()
+	for saves, latest := 0, (time.Time{}); saves < 2 && len(ended) == 0; time.Sleep(time.Millisecond) {
+		if info, err := os.Stat(state); err == nil && !info.ModTime().Equal(latest) {
 			saves, latest = saves+1, info.ModTime()
 		}
 	}
-	if first.Process.Kill() != nil || first.Wait() == nil {
-		t.Fatal("the run ended before it could be killed")
-	}
-	got, messages := printedBy(t, commandIn(t, dir, program, args...))
-	if got != string(want) || !regexp.MustCompile(`carrying on from the checkpoint, after row [1-9]`).MatchString(messages) {
-		t.Errorf("after a kill, got %d bytes, want %d:\n%.80s\n%s", len(got), len(want), got, messages)
-	}
+	_ = command.Process.Kill() // it may have ended
+	<-ended
 }

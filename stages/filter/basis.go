@@ -43,7 +43,7 @@ func (b *basis) span(x system.Ensemble) {
 		for k, q := range b.q[:b.rank] {
 			along[k] = vec.Dot(rest, q)
 			b.weights[0] = -along[k]
-			b.addTo(rest, 0, b.weights[:1], b.q[k:k+1])
+			b.addTo(rest, b.weights[:1], b.q[k:k+1])
 		}
 		own := math.Sqrt(vec.Dot(rest, rest))
 		if b.rank == len(along) || !(own > dependent*math.Sqrt(squares)) {
@@ -54,17 +54,17 @@ func (b *basis) span(x system.Ensemble) {
 		clear(inverse)
 		inverse[i] = 1
 		vec.Affine(b.weights[:b.rank], along, -1, 0)
-		b.addTo(inverse, 0, b.weights[:b.rank], b.inverse)
+		b.addTo(inverse, b.weights[:b.rank], b.inverse)
 		vec.Affine(inverse, inverse, 1/own, 0)
 		along[b.rank] = own
 		b.rank++
 	}
 }
 
-// addTo adds a shift and a combination of the first rows to dst. The weights may be b's own.
-func (b *basis) addTo(dst []float64, shift float64, weights []float64, rows [][]float64) {
+// addTo adds a combination of the first rows to dst. The weights may be b's own.
+func (b *basis) addTo(dst, weights []float64, rows [][]float64) {
 	n := copy(b.weights, weights)
 	copy(b.terms, rows[:n])
 	b.weights[n], b.terms[n] = 1, dst
-	vec.Combine(dst, shift, b.weights[:n+1], b.terms[:n+1])
+	vec.Combine(dst, 0, b.weights[:n+1], b.terms[:n+1])
 }

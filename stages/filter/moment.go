@@ -78,7 +78,7 @@ func (u *momentUpdate) match(x system.Ensemble, effective float64) bool {
 		vec.Combine(row, u.means[k], u.root.State(k)[:b.rank], q)
 	}
 	for i, along := range b.along {
-		b.addTo(x.State(i), 0, along[:b.rank], rows)
+		b.addTo(x.State(i), along[:b.rank], rows)
 	}
 	return true
 }

@@ -84,9 +84,9 @@ func (e *stepper) link(s *state) {
 		}
 		gain := row.gain[i*n:][:n]
 		clear(gain)
-		b.addTo(gain, 0, m.along[:b.rank], b.inverse)
+		b.addTo(gain, m.along[:b.rank], b.inverse)
 		vec.Affine(m.negate, gain, -1, 0)
-		b.addTo(row.x.State(i), 0, m.negate, m.terms)
+		b.addTo(row.x.State(i), m.negate, m.terms)
 	}
 }
 
@@ -132,7 +132,7 @@ func (m *smoother) stepBack(row *pastRow) {
 			m.terms[i] = m.later.State(i)
 		}
 		for i := range n {
-			m.basis.addTo(m.now.State(i), 0, row.gain[i*n:][:n], m.terms)
+			m.basis.addTo(m.now.State(i), row.gain[i*n:][:n], m.terms)
 		}
 	}
 	m.now, m.later = m.later, m.now

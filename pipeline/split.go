@@ -39,6 +39,8 @@ type series struct {
 	saved []byte   // the state to restore the logic to, once it is made
 	used  float64  // in a service, the time of the latest row that it took
 	held  []rowRef // given to the logic, and not yet answered
+
+	traced []float64 // on a cluster, the values of its latest row in a trace
 }
 
 // key is a value of the key column.

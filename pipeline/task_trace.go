@@ -11,7 +11,8 @@ import (
 
 // The things that a series can do, in a trace.
 const (
-	traceEnd = iota
+	traceEnd   = iota
+	traceBegin // comes first in each task
 	tracePass
 	traceDrop
 	traceAdd
@@ -23,6 +24,9 @@ const (
 
 // appendTrace moves what a series has just done from o to b.
 func (o *Output) appendTrace(b []byte, fault error) []byte {
+	if o.series.traced == nil {
+		b, o.series.traced = wire.Int(b, traceBegin), make([]float64, o.width)
+	}
 	drops := o.drops
 	for i := 0; i <= len(o.rows); i++ {
 		for ; len(drops) > 0 && drops[0] == i; drops = drops[1:] {
@@ -37,7 +41,7 @@ func (o *Output) appendTrace(b []byte, fault error) []byte {
 		} else {
 			b = wire.Int(b, tracePass)
 		}
-		b = wire.Floats(b, o.values[i*o.width:][:o.width])
+		b = appendChanges(b, o.values[i*o.width:][:o.width], o.series.traced)
 		if len(o.texts) > 0 {
 			for _, at := range slices.Sorted(maps.Keys(o.texts)) {
 				if at/o.width == i {
@@ -67,12 +71,14 @@ func (o *Output) appendTrace(b []byte, fault error) []byte {
 func (o *Output) replay(r *wire.Reader) error {
 	for {
 		switch r.Int() {
+		case traceBegin:
+			o.series.traced = append(o.series.traced[:0], make([]float64, o.width)...)
 		case tracePass:
-			r.Fill(o.Pass())
+			readChanges(r, o.Pass(), o.series.traced)
 		case traceDrop:
 			o.Drop()
 		case traceAdd:
-			r.Fill(o.add(newRow{t: r.Float(), at: time.Unix(r.Int(), r.Int()).In(o.series.clock.Origin.Location())}))
+			readChanges(r, o.add(newRow{t: r.Float(), at: time.Unix(r.Int(), r.Int()).In(o.series.clock.Origin.Location())}), o.series.traced)
 		case traceText:
 			o.SetText(int(r.Int()), string(r.Bytes()))
 		case traceWarn:

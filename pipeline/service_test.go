@@ -151,3 +151,11 @@ func TestAClusterGivesTheLocalRunsRowsAndErrors(t *testing.T) {
 		t.Errorf("a worker with no such stage gave %v", err)
 	}
 }
+
+func TestInAServiceANewKeyHoldsUpNoOther(t *testing.T) {
+	rows := keyed([]float64{5, 1, 4, 3, 4}, []string{"lone", "a", "lone", "a", "a"}, []float64{1, 2, 100, 3, 4})
+	got, err := serve(serving{Rows: rows, Until: rows.Len()}, pipeline.Options{}, summing{})
+	if text := fmt.Sprint(got.Floats("sum"), got.Floats("sum_spacing"), got.Total("set aside")); err != nil || text != "[2 5 9 1] [2 2 2 1] 1" {
+		t.Errorf("got %s, %v", text, err)
+	}
+}

@@ -28,7 +28,7 @@ type series struct {
 	key   key
 	clock Clock
 
-	// The splitter owns these. It settles spacing before a worker sees the series.
+	// The splitter owns these. It settles spacing before a worker sees the series, but see [seriesNode.learns].
 	worker  int
 	last    float64 // the latest time
 	spacing float64
@@ -92,6 +92,7 @@ type seriesNode struct {
 	seed      uint64
 	id        string
 	lenient   bool // rows that cannot be used are set aside
+	learns    bool // workers settle the spacing, so that a new key holds up no other
 	expire    float64
 	brief     []byte          // set if the series run on a cluster
 	sent      []int           // the columns that they need
@@ -116,8 +117,8 @@ func runSeries(link *Link, plan PerSeries) error {
 		}
 	}
 	n.plan.Spacing = cmp.Or(plan.Spacing, schema.Spacing)
-	if n.lenient && n.key >= 0 && plan.NeedsSpacing && n.plan.Spacing == 0 {
-		link.Warn(`all rows will wait whenever a new key has yet to bring its second; set "spacing" on the source`)
+	if n.lenient && plan.NeedsSpacing && n.plan.Spacing == 0 {
+		n.learns, n.plan.NeedsSpacing = true, false
 	}
 	n.jobRows.Store(64)
 	defer context.AfterFunc(ctx, func() {
@@ -254,7 +255,7 @@ func (s *splitter) assign(j *job) error {
 		case s.lenient && (t < found.last || t > j.horizon): // its worker decides
 		case t < found.last:
 			return s.atRow(rowRef{b, i}, s.backwards(rowRef{b, i}, found))
-		case found.spacing == 0 && s.plan.NeedsSpacing:
+		case s.plan.NeedsSpacing && found.spacing == 0:
 			found.spacing, found.last = t-found.last, t
 		default:
 			found.last = t

@@ -133,6 +133,10 @@ func (w *worker) give(s *series, j *job) error {
 			return w.unsent
 		}
 		return w.out.replay(j.shares[s.worker].trace)
+	case w.learns && s.spacing == 0:
+		if known, err := w.learnSpacing(s, j); !known || err != nil {
+			return err
+		}
 	case s.logic == nil:
 		if err := w.start(s); err != nil {
 			return err

@@ -65,3 +65,39 @@ func (w *worker) attempt(s *series) (refusal, err error) {
 	}
 	return refusal, nil
 }
+
+// learnSpacing holds a series' first rows until one comes at a later time, or the series ends.
+// It then starts the series on the rows that it held.
+func (w *worker) learnSpacing(s *series, j *job) (known bool, err error) {
+	out, first := &w.out, math.Inf(-1)
+	if len(s.held) > 0 {
+		first = s.held[0].batch.times[s.held[0].index]
+	}
+	switch {
+	case j.batch == nil:
+		s.spacing = 1
+	case w.row.T() < first || w.row.T() > j.horizon:
+		s.used = first
+		return false, w.try(s, j.horizon) // which sets it aside
+	case w.row.T() == first || len(s.held) == 0:
+		return false, nil
+	default:
+		s.spacing = w.row.T() - first
+	}
+	early, current := s.held, out.current
+	s.held = nil
+	if err := w.start(s); err != nil {
+		return false, err
+	}
+	for _, row := range early {
+		w.row.rowRef, out.current = row, row
+		if err := w.try(s, math.Inf(1)); err != nil {
+			return false, err
+		}
+		if out.current.batch != nil {
+			s.held = append(s.held, row)
+		}
+	}
+	w.row.rowRef, out.current = current, current
+	return true, nil
+}

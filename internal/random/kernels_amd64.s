@@ -5,1668 +5,1568 @@
 #include "textflag.h"
 
 // func normalsAsm(state *[4][8]uint64, dst []float64, mean float64, sd float64)
-// Requires: AVX, AVX512F
-TEXT ·normalsAsm(SB), NOSPLIT, $0-48
+// Requires: AVX, AVX512F, CMOV
+TEXT ·normalsAsm(SB), $3136-48
 	CMPB         ·useAVX512+0(SB), $0x00
 	JNE          avx512
 	VBROADCASTSD mean+32(FP), Y0
-	MOVQ         state+0(FP), AX
-	MOVQ         dst_base+8(FP), CX
-	XORQ         DX, DX
-	MOVQ         dst_len+16(FP), BX
-	LEAQ         -16(BX), SI
-	CMPQ         DX, SI
+	LEAQ         63(SP), AX
+	ANDQ         $-64, AX
+	LEAQ         1024(AX), CX
+	LEAQ         2048(AX), DX
+	XORQ         BX, BX
+	MOVQ         dst_len+16(FP), SI
+	LEAQ         -1(SI), SI
+	CMPQ         BX, SI
 	JGT          done2
 
 loop1:
-	VMOVUPD      (AX), Y1
-	VMOVUPD      64(AX), Y2
-	VMOVUPD      128(AX), Y3
-	VMOVUPD      192(AX), Y4
-	VPADDQ       Y4, Y1, Y5
-	VPSLLQ       $0x17, Y5, Y6
-	VPSRLQ       $0x29, Y5, Y5
-	VORPD        Y5, Y6, Y5
-	VPADDQ       Y1, Y5, Y5
-	VXORPD       Y1, Y3, Y3
-	VXORPD       Y2, Y4, Y4
-	VXORPD       Y4, Y1, Y1
-	VXORPD       Y3, Y2, Y6
-	VPSLLQ       $0x11, Y2, Y2
-	VXORPD       Y2, Y3, Y2
-	VPSLLQ       $0x2d, Y4, Y3
-	VPSRLQ       $0x13, Y4, Y4
-	VORPD        Y4, Y3, Y3
-	VPADDQ       Y3, Y1, Y4
-	VPSLLQ       $0x17, Y4, Y7
-	VPSRLQ       $0x29, Y4, Y4
-	VORPD        Y4, Y7, Y4
-	VPADDQ       Y1, Y4, Y4
-	VXORPD       Y1, Y2, Y2
-	VXORPD       Y6, Y3, Y3
-	VXORPD       Y3, Y1, Y1
-	VXORPD       Y2, Y6, Y7
-	VPSLLQ       $0x11, Y6, Y6
-	VXORPD       Y6, Y2, Y2
-	VPSLLQ       $0x2d, Y3, Y6
-	VPSRLQ       $0x13, Y3, Y3
-	VORPD        Y3, Y6, Y3
-	VMOVUPD      Y1, (AX)
-	VMOVUPD      Y7, 64(AX)
-	VMOVUPD      Y2, 128(AX)
-	VMOVUPD      Y3, 192(AX)
-	VMOVUPD      32(AX), Y1
-	VMOVUPD      96(AX), Y2
-	VMOVUPD      160(AX), Y3
-	VMOVUPD      224(AX), Y6
-	VPADDQ       Y6, Y1, Y7
-	VPSLLQ       $0x17, Y7, Y8
-	VPSRLQ       $0x29, Y7, Y7
-	VORPD        Y7, Y8, Y7
-	VPADDQ       Y1, Y7, Y7
-	VXORPD       Y1, Y3, Y3
-	VXORPD       Y2, Y6, Y6
-	VXORPD       Y6, Y1, Y1
-	VXORPD       Y3, Y2, Y8
-	VPSLLQ       $0x11, Y2, Y2
-	VXORPD       Y2, Y3, Y2
-	VPSLLQ       $0x2d, Y6, Y3
-	VPSRLQ       $0x13, Y6, Y6
-	VORPD        Y6, Y3, Y3
-	VPADDQ       Y3, Y1, Y6
-	VPSLLQ       $0x17, Y6, Y9
-	VPSRLQ       $0x29, Y6, Y6
-	VORPD        Y6, Y9, Y6
-	VPADDQ       Y1, Y6, Y6
-	VXORPD       Y1, Y2, Y2
-	VXORPD       Y8, Y3, Y3
-	VXORPD       Y3, Y1, Y1
-	VXORPD       Y2, Y8, Y9
-	VPSLLQ       $0x11, Y8, Y8
-	VXORPD       Y8, Y2, Y2
-	VPSLLQ       $0x2d, Y3, Y8
-	VPSRLQ       $0x13, Y3, Y3
-	VORPD        Y3, Y8, Y3
-	VMOVUPD      Y1, 32(AX)
-	VMOVUPD      Y9, 96(AX)
-	VMOVUPD      Y2, 160(AX)
-	VMOVUPD      Y3, 224(AX)
-	VPSRLQ       $0x0c, Y5, Y1
-	VPSRLQ       $0x0c, Y7, Y2
+	LEAQ    256(BX), DI
+	MOVQ    dst_len+16(FP), R8
+	CMPQ    DI, R8
+	MOVQ    dst_len+16(FP), R8
+	CMOVQGT R8, DI
+	LEAQ    15(DI), R8
+	SUBQ    BX, R8
+	SHRQ    $0x01, R8
+	ANDQ    $-8, R8
+	MOVQ    state+0(FP), R9
+	VMOVUPD (R9), Y1
+	VMOVUPD 32(R9), Y2
+	VMOVUPD 64(R9), Y3
+	VMOVUPD 96(R9), Y4
+	VMOVUPD 128(R9), Y5
+	VMOVUPD 160(R9), Y6
+	VMOVUPD 192(R9), Y7
+	VMOVUPD 224(R9), Y8
+	XORQ    R10, R10
+	LEAQ    -8(R8), R11
+	CMPQ    R10, R11
+	JGT     done4
+
+loop3:
+	VPADDQ  Y7, Y1, Y9
+	VPSLLQ  $0x17, Y9, Y10
+	VPSRLQ  $0x29, Y9, Y9
+	VORPD   Y9, Y10, Y9
+	VPADDQ  Y1, Y9, Y9
+	VPSLLQ  $0x11, Y3, Y10
+	VXORPD  Y1, Y5, Y5
+	VXORPD  Y3, Y7, Y7
+	VXORPD  Y5, Y3, Y3
+	VXORPD  Y7, Y1, Y1
+	VXORPD  Y10, Y5, Y5
+	VPSLLQ  $0x2d, Y7, Y10
+	VPSRLQ  $0x13, Y7, Y7
+	VORPD   Y7, Y10, Y7
+	VMOVUPD Y7, Y7
+	VPADDQ  Y8, Y2, Y10
+	VPSLLQ  $0x17, Y10, Y11
+	VPSRLQ  $0x29, Y10, Y10
+	VORPD   Y10, Y11, Y10
+	VPADDQ  Y2, Y10, Y10
+	VPSLLQ  $0x11, Y4, Y11
+	VXORPD  Y2, Y6, Y6
+	VXORPD  Y4, Y8, Y8
+	VXORPD  Y6, Y4, Y4
+	VXORPD  Y8, Y2, Y2
+	VXORPD  Y11, Y6, Y6
+	VPSLLQ  $0x2d, Y8, Y11
+	VPSRLQ  $0x13, Y8, Y8
+	VORPD   Y8, Y11, Y8
+	VMOVUPD Y8, Y8
+	VMOVUPD Y9, (AX)(R10*8)
+	VMOVUPD Y10, 32(AX)(R10*8)
+	VPADDQ  Y7, Y1, Y9
+	VPSLLQ  $0x17, Y9, Y10
+	VPSRLQ  $0x29, Y9, Y9
+	VORPD   Y9, Y10, Y9
+	VPADDQ  Y1, Y9, Y9
+	VPSLLQ  $0x11, Y3, Y10
+	VXORPD  Y1, Y5, Y5
+	VXORPD  Y3, Y7, Y7
+	VXORPD  Y5, Y3, Y3
+	VXORPD  Y7, Y1, Y1
+	VXORPD  Y10, Y5, Y5
+	VPSLLQ  $0x2d, Y7, Y10
+	VPSRLQ  $0x13, Y7, Y7
+	VORPD   Y7, Y10, Y7
+	VMOVUPD Y7, Y7
+	VPADDQ  Y8, Y2, Y10
+	VPSLLQ  $0x17, Y10, Y11
+	VPSRLQ  $0x29, Y10, Y10
+	VORPD   Y10, Y11, Y10
+	VPADDQ  Y2, Y10, Y10
+	VPSLLQ  $0x11, Y4, Y11
+	VXORPD  Y2, Y6, Y6
+	VXORPD  Y4, Y8, Y8
+	VXORPD  Y6, Y4, Y4
+	VXORPD  Y8, Y2, Y2
+	VXORPD  Y11, Y6, Y6
+	VPSLLQ  $0x2d, Y8, Y11
+	VPSRLQ  $0x13, Y8, Y8
+	VORPD   Y8, Y11, Y8
+	VMOVUPD Y8, Y8
+	VMOVUPD Y9, (CX)(R10*8)
+	VMOVUPD Y10, 32(CX)(R10*8)
+	ADDQ    $0x00000008, R10
+	CMPQ    R10, R11
+	JLE     loop3
+
+done4:
+	VMOVUPD Y1, (R9)
+	VMOVUPD Y2, 32(R9)
+	VMOVUPD Y3, 64(R9)
+	VMOVUPD Y4, 96(R9)
+	VMOVUPD Y5, 128(R9)
+	VMOVUPD Y6, 160(R9)
+	VMOVUPD Y7, 192(R9)
+	VMOVUPD Y8, 224(R9)
+	XORQ    R9, R9
+	LEAQ    -8(R8), R10
+	CMPQ    R9, R10
+	JGT     done6
+
+loop5:
+	VMOVUPD (AX)(R9*8), Y1
+	VMOVUPD 32(AX)(R9*8), Y2
+	VPSRLQ  $0x0c, Y1, Y1
+	VPSRLQ  $0x0c, Y2, Y2
+	VORPD   constants<>+0(SB), Y1, Y1
+	VORPD   constants<>+0(SB), Y2, Y2
+	VSUBPD  constants<>+32(SB), Y1, Y1
+	VSUBPD  constants<>+32(SB), Y2, Y2
+	VPADDQ  constants<>+64(SB), Y1, Y1
+	VPADDQ  constants<>+64(SB), Y2, Y2
+	VPSRLQ  $0x34, Y1, Y3
+	VPSRLQ  $0x34, Y2, Y4
+	VORPD   constants<>+96(SB), Y3, Y3
+	VORPD   constants<>+96(SB), Y4, Y4
+	VSUBPD  constants<>+128(SB), Y3, Y3
+	VSUBPD  constants<>+128(SB), Y4, Y4
+	VANDPD  constants<>+160(SB), Y1, Y1
+	VANDPD  constants<>+160(SB), Y2, Y2
+	VPADDQ  constants<>+192(SB), Y1, Y1
+	VPADDQ  constants<>+192(SB), Y2, Y2
+	VMULPD  constants<>+224(SB), Y3, Y3
+	VMULPD  constants<>+224(SB), Y4, Y4
+	VMOVUPD Y3, (DX)(R9*8)
+	VMOVUPD Y4, 32(DX)(R9*8)
+	VSUBPD  constants<>+0(SB), Y1, Y3
+	VSUBPD  constants<>+0(SB), Y2, Y4
+	VADDPD  constants<>+0(SB), Y1, Y1
+	VADDPD  constants<>+0(SB), Y2, Y2
+	VDIVPD  Y1, Y3, Y1
+	VDIVPD  Y2, Y4, Y2
+	VMOVUPD Y1, (AX)(R9*8)
+	VMOVUPD Y2, 32(AX)(R9*8)
+	ADDQ    $0x00000008, R9
+	CMPQ    R9, R10
+	JLE     loop5
+
+done6:
+	XORQ R9, R9
+	LEAQ -16(R8), R10
+	CMPQ R9, R10
+	JGT  done8
+
+loop7:
+	VMOVUPD      (AX)(R9*8), Y1
+	VMOVUPD      32(AX)(R9*8), Y2
+	VMOVUPD      64(AX)(R9*8), Y3
+	VMOVUPD      96(AX)(R9*8), Y4
+	VMULPD       Y1, Y1, Y5
+	VMULPD       Y2, Y2, Y6
+	VMULPD       Y3, Y3, Y7
+	VMULPD       Y4, Y4, Y8
+	VBROADCASTSD constants<>+288(SB), Y9
+	VBROADCASTSD constants<>+288(SB), Y10
+	VBROADCASTSD constants<>+288(SB), Y11
+	VBROADCASTSD constants<>+288(SB), Y12
+	VBROADCASTSD constants<>+256(SB), Y13
+	VFMADD231PD  Y13, Y5, Y9
+	VFMADD231PD  Y13, Y6, Y10
+	VFMADD231PD  Y13, Y7, Y11
+	VFMADD231PD  Y13, Y8, Y12
+	VBROADCASTSD constants<>+320(SB), Y13
+	VFMADD213PD  Y13, Y5, Y9
+	VFMADD213PD  Y13, Y6, Y10
+	VFMADD213PD  Y13, Y7, Y11
+	VFMADD213PD  Y13, Y8, Y12
+	VBROADCASTSD constants<>+352(SB), Y13
+	VFMADD213PD  Y13, Y5, Y9
+	VFMADD213PD  Y13, Y6, Y10
+	VFMADD213PD  Y13, Y7, Y11
+	VFMADD213PD  Y13, Y8, Y12
+	VBROADCASTSD constants<>+384(SB), Y13
+	VFMADD213PD  Y13, Y5, Y9
+	VFMADD213PD  Y13, Y6, Y10
+	VFMADD213PD  Y13, Y7, Y11
+	VFMADD213PD  Y13, Y8, Y12
+	VBROADCASTSD constants<>+416(SB), Y13
+	VFMADD213PD  Y13, Y5, Y9
+	VFMADD213PD  Y13, Y6, Y10
+	VFMADD213PD  Y13, Y7, Y11
+	VFMADD213PD  Y13, Y8, Y12
+	VBROADCASTSD constants<>+448(SB), Y13
+	VFMADD213PD  Y13, Y5, Y9
+	VFMADD213PD  Y13, Y6, Y10
+	VFMADD213PD  Y13, Y7, Y11
+	VFMADD213PD  Y13, Y8, Y12
+	VFMADD213PD  (DX)(R9*8), Y1, Y9
+	VFMADD213PD  32(DX)(R9*8), Y2, Y10
+	VFMADD213PD  64(DX)(R9*8), Y3, Y11
+	VFMADD213PD  96(DX)(R9*8), Y4, Y12
+	VSQRTPD      Y9, Y1
+	VSQRTPD      Y10, Y2
+	VSQRTPD      Y11, Y3
+	VSQRTPD      Y12, Y4
+	VMOVUPD      (CX)(R9*8), Y5
+	VMOVUPD      32(CX)(R9*8), Y6
+	VMOVUPD      64(CX)(R9*8), Y7
+	VMOVUPD      96(CX)(R9*8), Y8
+	VPSLLQ       $0x3f, Y5, Y5
+	VPSLLQ       $0x3f, Y6, Y6
+	VPSLLQ       $0x3f, Y7, Y7
+	VPSLLQ       $0x3f, Y8, Y8
+	VBROADCASTSD sd+40(FP), Y9
+	VXORPD       Y9, Y5, Y5
+	VXORPD       Y9, Y6, Y6
+	VXORPD       Y9, Y7, Y7
+	VXORPD       Y9, Y8, Y8
+	VMULPD       Y5, Y1, Y1
+	VMULPD       Y6, Y2, Y2
+	VMULPD       Y7, Y3, Y3
+	VMULPD       Y8, Y4, Y4
+	VMOVUPD      Y1, (AX)(R9*8)
+	VMOVUPD      Y2, 32(AX)(R9*8)
+	VMOVUPD      Y3, 64(AX)(R9*8)
+	VMOVUPD      Y4, 96(AX)(R9*8)
+	ADDQ         $0x00000010, R9
+	CMPQ         R9, R10
+	JLE          loop7
+
+done8:
+	LEAQ -8(R8), R8
+	CMPQ R9, R8
+	JGT  done10
+
+loop9:
+	VMOVUPD      (AX)(R9*8), Y1
+	VMOVUPD      32(AX)(R9*8), Y2
+	VMULPD       Y1, Y1, Y3
+	VMULPD       Y2, Y2, Y4
+	VBROADCASTSD constants<>+288(SB), Y5
+	VBROADCASTSD constants<>+288(SB), Y6
+	VFMADD231PD  constants<>+256(SB), Y3, Y5
+	VFMADD231PD  constants<>+256(SB), Y4, Y6
+	VFMADD213PD  constants<>+320(SB), Y3, Y5
+	VFMADD213PD  constants<>+320(SB), Y4, Y6
+	VFMADD213PD  constants<>+352(SB), Y3, Y5
+	VFMADD213PD  constants<>+352(SB), Y4, Y6
+	VFMADD213PD  constants<>+384(SB), Y3, Y5
+	VFMADD213PD  constants<>+384(SB), Y4, Y6
+	VFMADD213PD  constants<>+416(SB), Y3, Y5
+	VFMADD213PD  constants<>+416(SB), Y4, Y6
+	VFMADD213PD  constants<>+448(SB), Y3, Y5
+	VFMADD213PD  constants<>+448(SB), Y4, Y6
+	VFMADD213PD  (DX)(R9*8), Y1, Y5
+	VFMADD213PD  32(DX)(R9*8), Y2, Y6
+	VSQRTPD      Y5, Y1
+	VSQRTPD      Y6, Y2
+	VMOVUPD      (CX)(R9*8), Y3
+	VMOVUPD      32(CX)(R9*8), Y4
+	VPSLLQ       $0x3f, Y3, Y3
+	VPSLLQ       $0x3f, Y4, Y4
+	VBROADCASTSD sd+40(FP), Y5
+	VXORPD       Y5, Y3, Y3
+	VXORPD       Y5, Y4, Y4
+	VMULPD       Y3, Y1, Y1
+	VMULPD       Y4, Y2, Y2
+	VMOVUPD      Y1, (AX)(R9*8)
+	VMOVUPD      Y2, 32(AX)(R9*8)
+	ADDQ         $0x00000008, R9
+	CMPQ         R9, R8
+	JLE          loop9
+
+done10:
+	MOVQ dst_base+8(FP), R8
+	XORQ R9, R9
+	LEAQ -16(DI), R10
+	CMPQ BX, R10
+	JGT  done12
+
+loop11:
+	VMOVUPD      (CX)(R9*8), Y1
+	VMOVUPD      32(CX)(R9*8), Y2
+	VPSRLQ       $0x0c, Y1, Y1
+	VPSRLQ       $0x0c, Y2, Y2
 	VORPD        constants<>+0(SB), Y1, Y1
 	VORPD        constants<>+0(SB), Y2, Y2
-	VSUBPD       constants<>+32(SB), Y1, Y1
-	VSUBPD       constants<>+32(SB), Y2, Y2
-	VPADDQ       constants<>+64(SB), Y1, Y1
-	VPADDQ       constants<>+64(SB), Y2, Y2
-	VPSRLQ       $0x34, Y1, Y3
-	VPSRLQ       $0x34, Y2, Y5
-	VORPD        constants<>+96(SB), Y3, Y3
-	VORPD        constants<>+96(SB), Y5, Y5
-	VSUBPD       constants<>+128(SB), Y3, Y3
-	VSUBPD       constants<>+128(SB), Y5, Y5
-	VANDPD       constants<>+160(SB), Y1, Y1
-	VANDPD       constants<>+160(SB), Y2, Y2
-	VPADDQ       constants<>+192(SB), Y1, Y1
-	VPADDQ       constants<>+192(SB), Y2, Y2
-	VSUBPD       constants<>+0(SB), Y1, Y7
-	VSUBPD       constants<>+0(SB), Y2, Y8
-	VADDPD       constants<>+0(SB), Y1, Y1
-	VADDPD       constants<>+0(SB), Y2, Y2
-	VDIVPD       Y1, Y7, Y1
-	VDIVPD       Y2, Y8, Y2
-	VPSRLQ       $0x0c, Y4, Y7
-	VPSRLQ       $0x0c, Y6, Y8
-	VORPD        constants<>+0(SB), Y7, Y7
-	VORPD        constants<>+0(SB), Y8, Y8
-	VSUBPD       constants<>+224(SB), Y7, Y7
-	VSUBPD       constants<>+224(SB), Y8, Y8
-	VMULPD       Y7, Y7, Y9
-	VMULPD       Y8, Y8, Y10
-	VPSLLQ       $0x3f, Y4, Y4
-	VPSLLQ       $0x3f, Y6, Y6
-	VBROADCASTSD sd+40(FP), Y11
-	VXORPD       Y11, Y4, Y4
-	VXORPD       Y11, Y6, Y6
-	VMULPD       Y1, Y1, Y11
-	VMULPD       Y2, Y2, Y12
-	VBROADCASTSD constants<>+288(SB), Y13
-	VBROADCASTSD constants<>+288(SB), Y14
-	VFMADD231PD  constants<>+256(SB), Y11, Y13
-	VFMADD231PD  constants<>+256(SB), Y12, Y14
-	VFMADD213PD  constants<>+320(SB), Y11, Y13
-	VFMADD213PD  constants<>+320(SB), Y12, Y14
-	VFMADD213PD  constants<>+352(SB), Y11, Y13
-	VFMADD213PD  constants<>+352(SB), Y12, Y14
-	VFMADD213PD  constants<>+384(SB), Y11, Y13
-	VFMADD213PD  constants<>+384(SB), Y12, Y14
-	VFMADD213PD  constants<>+416(SB), Y11, Y13
-	VFMADD213PD  constants<>+416(SB), Y12, Y14
-	VFMADD213PD  constants<>+448(SB), Y11, Y13
-	VFMADD213PD  constants<>+448(SB), Y12, Y14
-	VMULPD       constants<>+480(SB), Y3, Y3
-	VMULPD       constants<>+480(SB), Y5, Y5
-	VFMADD213PD  Y3, Y1, Y13
-	VFMADD213PD  Y5, Y2, Y14
-	VSQRTPD      Y13, Y1
-	VSQRTPD      Y14, Y2
-	VBROADCASTSD constants<>+544(SB), Y3
+	VSUBPD       constants<>+480(SB), Y1, Y1
+	VSUBPD       constants<>+480(SB), Y2, Y2
+	VMULPD       Y1, Y1, Y3
+	VMULPD       Y2, Y2, Y4
 	VBROADCASTSD constants<>+544(SB), Y5
-	VFMADD231PD  constants<>+512(SB), Y9, Y3
-	VFMADD231PD  constants<>+512(SB), Y10, Y5
-	VBROADCASTSD constants<>+608(SB), Y11
-	VBROADCASTSD constants<>+608(SB), Y12
-	VFMADD231PD  constants<>+576(SB), Y9, Y11
-	VFMADD231PD  constants<>+576(SB), Y10, Y12
-	VFMADD213PD  constants<>+640(SB), Y9, Y3
-	VFMADD213PD  constants<>+640(SB), Y10, Y5
-	VFMADD213PD  constants<>+672(SB), Y9, Y11
-	VFMADD213PD  constants<>+672(SB), Y10, Y12
-	VFMADD213PD  constants<>+704(SB), Y9, Y3
-	VFMADD213PD  constants<>+704(SB), Y10, Y5
-	VFMADD213PD  constants<>+736(SB), Y9, Y11
-	VFMADD213PD  constants<>+736(SB), Y10, Y12
-	VFMADD213PD  constants<>+768(SB), Y9, Y3
-	VFMADD213PD  constants<>+768(SB), Y10, Y5
-	VFMADD213PD  constants<>+800(SB), Y9, Y11
-	VFMADD213PD  constants<>+800(SB), Y10, Y12
-	VFMADD213PD  constants<>+832(SB), Y9, Y3
-	VFMADD213PD  constants<>+832(SB), Y10, Y5
-	VFMADD213PD  constants<>+864(SB), Y9, Y11
-	VFMADD213PD  constants<>+864(SB), Y10, Y12
-	VFMADD213PD  constants<>+896(SB), Y9, Y3
-	VFMADD213PD  constants<>+896(SB), Y10, Y5
-	VFMADD213PD  constants<>+928(SB), Y9, Y11
-	VFMADD213PD  constants<>+928(SB), Y10, Y12
-	VFMADD213PD  constants<>+960(SB), Y9, Y3
-	VFMADD213PD  constants<>+960(SB), Y10, Y5
-	VFMADD213PD  constants<>+992(SB), Y9, Y11
-	VFMADD213PD  constants<>+992(SB), Y10, Y12
-	VFMADD213PD  constants<>+0(SB), Y9, Y3
-	VFMADD213PD  constants<>+0(SB), Y10, Y5
-	VMULPD       Y4, Y3, Y3
-	VMULPD       Y6, Y5, Y5
-	VMULPD       Y4, Y7, Y4
-	VMULPD       Y6, Y8, Y6
-	VMULPD       Y4, Y11, Y4
-	VMULPD       Y6, Y12, Y6
-	VMULPD       Y1, Y3, Y3
-	VMULPD       Y2, Y5, Y5
-	VMULPD       Y1, Y4, Y1
-	VMULPD       Y2, Y6, Y2
+	VBROADCASTSD constants<>+544(SB), Y6
+	VFMADD231PD  constants<>+512(SB), Y3, Y5
+	VFMADD231PD  constants<>+512(SB), Y4, Y6
+	VBROADCASTSD constants<>+608(SB), Y7
+	VBROADCASTSD constants<>+608(SB), Y8
+	VFMADD231PD  constants<>+576(SB), Y3, Y7
+	VFMADD231PD  constants<>+576(SB), Y4, Y8
+	VFMADD213PD  constants<>+640(SB), Y3, Y5
+	VFMADD213PD  constants<>+640(SB), Y4, Y6
+	VFMADD213PD  constants<>+672(SB), Y3, Y7
+	VFMADD213PD  constants<>+672(SB), Y4, Y8
+	VFMADD213PD  constants<>+704(SB), Y3, Y5
+	VFMADD213PD  constants<>+704(SB), Y4, Y6
+	VFMADD213PD  constants<>+736(SB), Y3, Y7
+	VFMADD213PD  constants<>+736(SB), Y4, Y8
+	VFMADD213PD  constants<>+768(SB), Y3, Y5
+	VFMADD213PD  constants<>+768(SB), Y4, Y6
+	VFMADD213PD  constants<>+800(SB), Y3, Y7
+	VFMADD213PD  constants<>+800(SB), Y4, Y8
+	VFMADD213PD  constants<>+832(SB), Y3, Y5
+	VFMADD213PD  constants<>+832(SB), Y4, Y6
+	VFMADD213PD  constants<>+864(SB), Y3, Y7
+	VFMADD213PD  constants<>+864(SB), Y4, Y8
+	VFMADD213PD  constants<>+896(SB), Y3, Y5
+	VFMADD213PD  constants<>+896(SB), Y4, Y6
+	VFMADD213PD  constants<>+928(SB), Y3, Y7
+	VFMADD213PD  constants<>+928(SB), Y4, Y8
+	VFMADD213PD  constants<>+960(SB), Y3, Y5
+	VFMADD213PD  constants<>+960(SB), Y4, Y6
+	VFMADD213PD  constants<>+992(SB), Y3, Y7
+	VFMADD213PD  constants<>+992(SB), Y4, Y8
+	VFMADD213PD  constants<>+0(SB), Y3, Y5
+	VFMADD213PD  constants<>+0(SB), Y4, Y6
+	VMULPD       (AX)(R9*8), Y5, Y3
+	VMULPD       32(AX)(R9*8), Y6, Y4
+	VMULPD       (AX)(R9*8), Y1, Y1
+	VMULPD       32(AX)(R9*8), Y2, Y2
+	VMULPD       Y1, Y7, Y1
+	VMULPD       Y2, Y8, Y2
+	ADDQ         $0x08, R9
 	VADDPD       Y0, Y3, Y3
-	VMOVUPD      Y3, (CX)(DX*8)
-	ADDQ         $0x04, DX
-	VADDPD       Y0, Y5, Y3
-	VMOVUPD      Y3, (CX)(DX*8)
-	ADDQ         $0x04, DX
+	VMOVUPD      Y3, (R8)(BX*8)
+	ADDQ         $0x04, BX
+	VADDPD       Y0, Y4, Y3
+	VMOVUPD      Y3, (R8)(BX*8)
+	ADDQ         $0x04, BX
 	VADDPD       Y0, Y1, Y1
-	VMOVUPD      Y1, (CX)(DX*8)
-	ADDQ         $0x04, DX
+	VMOVUPD      Y1, (R8)(BX*8)
+	ADDQ         $0x04, BX
 	VADDPD       Y0, Y2, Y1
-	VMOVUPD      Y1, (CX)(DX*8)
-	ADDQ         $0x04, DX
-	CMPQ         DX, SI
-	JLE          loop1
+	VMOVUPD      Y1, (R8)(BX*8)
+	ADDQ         $0x04, BX
+	CMPQ         BX, R10
+	JLE          loop11
+
+done12:
+	CMPQ         BX, DI
+	JGE          done13
+	VMOVUPD      (CX)(R9*8), Y1
+	VMOVUPD      32(CX)(R9*8), Y2
+	VPSRLQ       $0x0c, Y1, Y1
+	VPSRLQ       $0x0c, Y2, Y2
+	VORPD        constants<>+0(SB), Y1, Y1
+	VORPD        constants<>+0(SB), Y2, Y2
+	VSUBPD       constants<>+480(SB), Y1, Y1
+	VSUBPD       constants<>+480(SB), Y2, Y2
+	VMULPD       Y1, Y1, Y3
+	VMULPD       Y2, Y2, Y4
+	VBROADCASTSD constants<>+544(SB), Y5
+	VBROADCASTSD constants<>+544(SB), Y6
+	VFMADD231PD  constants<>+512(SB), Y3, Y5
+	VFMADD231PD  constants<>+512(SB), Y4, Y6
+	VBROADCASTSD constants<>+608(SB), Y7
+	VBROADCASTSD constants<>+608(SB), Y8
+	VFMADD231PD  constants<>+576(SB), Y3, Y7
+	VFMADD231PD  constants<>+576(SB), Y4, Y8
+	VFMADD213PD  constants<>+640(SB), Y3, Y5
+	VFMADD213PD  constants<>+640(SB), Y4, Y6
+	VFMADD213PD  constants<>+672(SB), Y3, Y7
+	VFMADD213PD  constants<>+672(SB), Y4, Y8
+	VFMADD213PD  constants<>+704(SB), Y3, Y5
+	VFMADD213PD  constants<>+704(SB), Y4, Y6
+	VFMADD213PD  constants<>+736(SB), Y3, Y7
+	VFMADD213PD  constants<>+736(SB), Y4, Y8
+	VFMADD213PD  constants<>+768(SB), Y3, Y5
+	VFMADD213PD  constants<>+768(SB), Y4, Y6
+	VFMADD213PD  constants<>+800(SB), Y3, Y7
+	VFMADD213PD  constants<>+800(SB), Y4, Y8
+	VFMADD213PD  constants<>+832(SB), Y3, Y5
+	VFMADD213PD  constants<>+832(SB), Y4, Y6
+	VFMADD213PD  constants<>+864(SB), Y3, Y7
+	VFMADD213PD  constants<>+864(SB), Y4, Y8
+	VFMADD213PD  constants<>+896(SB), Y3, Y5
+	VFMADD213PD  constants<>+896(SB), Y4, Y6
+	VFMADD213PD  constants<>+928(SB), Y3, Y7
+	VFMADD213PD  constants<>+928(SB), Y4, Y8
+	VFMADD213PD  constants<>+960(SB), Y3, Y5
+	VFMADD213PD  constants<>+960(SB), Y4, Y6
+	VFMADD213PD  constants<>+992(SB), Y3, Y7
+	VFMADD213PD  constants<>+992(SB), Y4, Y8
+	VFMADD213PD  constants<>+0(SB), Y3, Y5
+	VFMADD213PD  constants<>+0(SB), Y4, Y6
+	VMULPD       (AX)(R9*8), Y5, Y3
+	VMULPD       32(AX)(R9*8), Y6, Y4
+	VMULPD       (AX)(R9*8), Y1, Y1
+	VMULPD       32(AX)(R9*8), Y2, Y2
+	VMULPD       Y1, Y7, Y1
+	VMULPD       Y2, Y8, Y2
+	ADDQ         $0x08, R9
+	LEAQ         -4(DI), R9
+	VMOVUPD      Y3, Y5
+	CMPQ         BX, R9
+	JGT          part14
+	VADDPD       Y0, Y3, Y3
+	VMOVUPD      Y3, (R8)(BX*8)
+	ADDQ         $0x04, BX
+	VMOVUPD      Y4, Y5
+	CMPQ         BX, R9
+	JGT          part14
+	VADDPD       Y0, Y4, Y3
+	VMOVUPD      Y3, (R8)(BX*8)
+	ADDQ         $0x04, BX
+	VMOVUPD      Y1, Y5
+	CMPQ         BX, R9
+	JGT          part14
+	VADDPD       Y0, Y1, Y1
+	VMOVUPD      Y1, (R8)(BX*8)
+	ADDQ         $0x04, BX
+	VMOVUPD      Y2, Y5
+
+part14:
+	CMPQ       BX, DI
+	JGE        done15
+	LEAQ       (BX), R9
+	SUBQ       DI, R9
+	LEAQ       tails<>+32(SB), R10
+	VMOVUPD    (R10)(R9*8), Y1
+	VADDPD     Y0, Y5, Y2
+	VMASKMOVPD Y2, Y1, (R8)(BX*8)
+
+done15:
+done13:
+	MOVQ DI, BX
+	CMPQ BX, SI
+	JLE  loop1
 
 done2:
-	CMPQ         DX, BX
-	JGE          done3
-	VMOVUPD      (AX), Y1
-	VMOVUPD      64(AX), Y2
-	VMOVUPD      128(AX), Y3
-	VMOVUPD      192(AX), Y4
-	VPADDQ       Y4, Y1, Y5
-	VPSLLQ       $0x17, Y5, Y6
-	VPSRLQ       $0x29, Y5, Y5
-	VORPD        Y5, Y6, Y5
-	VPADDQ       Y1, Y5, Y5
-	VXORPD       Y1, Y3, Y3
-	VXORPD       Y2, Y4, Y4
-	VXORPD       Y4, Y1, Y1
-	VXORPD       Y3, Y2, Y6
-	VPSLLQ       $0x11, Y2, Y2
-	VXORPD       Y2, Y3, Y2
-	VPSLLQ       $0x2d, Y4, Y3
-	VPSRLQ       $0x13, Y4, Y4
-	VORPD        Y4, Y3, Y3
-	VPADDQ       Y3, Y1, Y4
-	VPSLLQ       $0x17, Y4, Y7
-	VPSRLQ       $0x29, Y4, Y4
-	VORPD        Y4, Y7, Y4
-	VPADDQ       Y1, Y4, Y4
-	VXORPD       Y1, Y2, Y2
-	VXORPD       Y6, Y3, Y3
-	VXORPD       Y3, Y1, Y1
-	VXORPD       Y2, Y6, Y7
-	VPSLLQ       $0x11, Y6, Y6
-	VXORPD       Y6, Y2, Y2
-	VPSLLQ       $0x2d, Y3, Y6
-	VPSRLQ       $0x13, Y3, Y3
-	VORPD        Y3, Y6, Y3
-	VMOVUPD      Y1, (AX)
-	VMOVUPD      Y7, 64(AX)
-	VMOVUPD      Y2, 128(AX)
-	VMOVUPD      Y3, 192(AX)
-	VMOVUPD      32(AX), Y1
-	VMOVUPD      96(AX), Y2
-	VMOVUPD      160(AX), Y3
-	VMOVUPD      224(AX), Y6
-	VPADDQ       Y6, Y1, Y7
-	VPSLLQ       $0x17, Y7, Y8
-	VPSRLQ       $0x29, Y7, Y7
-	VORPD        Y7, Y8, Y7
-	VPADDQ       Y1, Y7, Y7
-	VXORPD       Y1, Y3, Y3
-	VXORPD       Y2, Y6, Y6
-	VXORPD       Y6, Y1, Y1
-	VXORPD       Y3, Y2, Y8
-	VPSLLQ       $0x11, Y2, Y2
-	VXORPD       Y2, Y3, Y2
-	VPSLLQ       $0x2d, Y6, Y3
-	VPSRLQ       $0x13, Y6, Y6
-	VORPD        Y6, Y3, Y3
-	VPADDQ       Y3, Y1, Y6
-	VPSLLQ       $0x17, Y6, Y9
-	VPSRLQ       $0x29, Y6, Y6
-	VORPD        Y6, Y9, Y6
-	VPADDQ       Y1, Y6, Y6
-	VXORPD       Y1, Y2, Y2
-	VXORPD       Y8, Y3, Y3
-	VXORPD       Y3, Y1, Y1
-	VXORPD       Y2, Y8, Y9
-	VPSLLQ       $0x11, Y8, Y8
-	VXORPD       Y8, Y2, Y2
-	VPSLLQ       $0x2d, Y3, Y8
-	VPSRLQ       $0x13, Y3, Y3
-	VORPD        Y3, Y8, Y3
-	VMOVUPD      Y1, 32(AX)
-	VMOVUPD      Y9, 96(AX)
-	VMOVUPD      Y2, 160(AX)
-	VMOVUPD      Y3, 224(AX)
-	VPSRLQ       $0x0c, Y5, Y1
-	VPSRLQ       $0x0c, Y7, Y2
-	VORPD        constants<>+0(SB), Y1, Y1
-	VORPD        constants<>+0(SB), Y2, Y2
-	VSUBPD       constants<>+32(SB), Y1, Y1
-	VSUBPD       constants<>+32(SB), Y2, Y2
-	VPADDQ       constants<>+64(SB), Y1, Y1
-	VPADDQ       constants<>+64(SB), Y2, Y2
-	VPSRLQ       $0x34, Y1, Y3
-	VPSRLQ       $0x34, Y2, Y5
-	VORPD        constants<>+96(SB), Y3, Y3
-	VORPD        constants<>+96(SB), Y5, Y5
-	VSUBPD       constants<>+128(SB), Y3, Y3
-	VSUBPD       constants<>+128(SB), Y5, Y5
-	VANDPD       constants<>+160(SB), Y1, Y1
-	VANDPD       constants<>+160(SB), Y2, Y2
-	VPADDQ       constants<>+192(SB), Y1, Y1
-	VPADDQ       constants<>+192(SB), Y2, Y2
-	VSUBPD       constants<>+0(SB), Y1, Y7
-	VSUBPD       constants<>+0(SB), Y2, Y8
-	VADDPD       constants<>+0(SB), Y1, Y1
-	VADDPD       constants<>+0(SB), Y2, Y2
-	VDIVPD       Y1, Y7, Y1
-	VDIVPD       Y2, Y8, Y2
-	VPSRLQ       $0x0c, Y4, Y7
-	VPSRLQ       $0x0c, Y6, Y8
-	VORPD        constants<>+0(SB), Y7, Y7
-	VORPD        constants<>+0(SB), Y8, Y8
-	VSUBPD       constants<>+224(SB), Y7, Y7
-	VSUBPD       constants<>+224(SB), Y8, Y8
-	VMULPD       Y7, Y7, Y9
-	VMULPD       Y8, Y8, Y10
-	VPSLLQ       $0x3f, Y4, Y4
-	VPSLLQ       $0x3f, Y6, Y6
-	VBROADCASTSD sd+40(FP), Y11
-	VXORPD       Y11, Y4, Y4
-	VXORPD       Y11, Y6, Y6
-	VMULPD       Y1, Y1, Y11
-	VMULPD       Y2, Y2, Y12
-	VBROADCASTSD constants<>+288(SB), Y13
-	VBROADCASTSD constants<>+288(SB), Y14
-	VFMADD231PD  constants<>+256(SB), Y11, Y13
-	VFMADD231PD  constants<>+256(SB), Y12, Y14
-	VFMADD213PD  constants<>+320(SB), Y11, Y13
-	VFMADD213PD  constants<>+320(SB), Y12, Y14
-	VFMADD213PD  constants<>+352(SB), Y11, Y13
-	VFMADD213PD  constants<>+352(SB), Y12, Y14
-	VFMADD213PD  constants<>+384(SB), Y11, Y13
-	VFMADD213PD  constants<>+384(SB), Y12, Y14
-	VFMADD213PD  constants<>+416(SB), Y11, Y13
-	VFMADD213PD  constants<>+416(SB), Y12, Y14
-	VFMADD213PD  constants<>+448(SB), Y11, Y13
-	VFMADD213PD  constants<>+448(SB), Y12, Y14
-	VMULPD       constants<>+480(SB), Y3, Y3
-	VMULPD       constants<>+480(SB), Y5, Y5
-	VFMADD213PD  Y3, Y1, Y13
-	VFMADD213PD  Y5, Y2, Y14
-	VSQRTPD      Y13, Y1
-	VSQRTPD      Y14, Y2
-	VBROADCASTSD constants<>+544(SB), Y3
-	VBROADCASTSD constants<>+544(SB), Y5
-	VFMADD231PD  constants<>+512(SB), Y9, Y3
-	VFMADD231PD  constants<>+512(SB), Y10, Y5
-	VBROADCASTSD constants<>+608(SB), Y11
-	VBROADCASTSD constants<>+608(SB), Y12
-	VFMADD231PD  constants<>+576(SB), Y9, Y11
-	VFMADD231PD  constants<>+576(SB), Y10, Y12
-	VFMADD213PD  constants<>+640(SB), Y9, Y3
-	VFMADD213PD  constants<>+640(SB), Y10, Y5
-	VFMADD213PD  constants<>+672(SB), Y9, Y11
-	VFMADD213PD  constants<>+672(SB), Y10, Y12
-	VFMADD213PD  constants<>+704(SB), Y9, Y3
-	VFMADD213PD  constants<>+704(SB), Y10, Y5
-	VFMADD213PD  constants<>+736(SB), Y9, Y11
-	VFMADD213PD  constants<>+736(SB), Y10, Y12
-	VFMADD213PD  constants<>+768(SB), Y9, Y3
-	VFMADD213PD  constants<>+768(SB), Y10, Y5
-	VFMADD213PD  constants<>+800(SB), Y9, Y11
-	VFMADD213PD  constants<>+800(SB), Y10, Y12
-	VFMADD213PD  constants<>+832(SB), Y9, Y3
-	VFMADD213PD  constants<>+832(SB), Y10, Y5
-	VFMADD213PD  constants<>+864(SB), Y9, Y11
-	VFMADD213PD  constants<>+864(SB), Y10, Y12
-	VFMADD213PD  constants<>+896(SB), Y9, Y3
-	VFMADD213PD  constants<>+896(SB), Y10, Y5
-	VFMADD213PD  constants<>+928(SB), Y9, Y11
-	VFMADD213PD  constants<>+928(SB), Y10, Y12
-	VFMADD213PD  constants<>+960(SB), Y9, Y3
-	VFMADD213PD  constants<>+960(SB), Y10, Y5
-	VFMADD213PD  constants<>+992(SB), Y9, Y11
-	VFMADD213PD  constants<>+992(SB), Y10, Y12
-	VFMADD213PD  constants<>+0(SB), Y9, Y3
-	VFMADD213PD  constants<>+0(SB), Y10, Y5
-	VMULPD       Y4, Y3, Y3
-	VMULPD       Y6, Y5, Y5
-	VMULPD       Y4, Y7, Y4
-	VMULPD       Y6, Y8, Y6
-	VMULPD       Y4, Y11, Y4
-	VMULPD       Y6, Y12, Y6
-	VMULPD       Y1, Y3, Y3
-	VMULPD       Y2, Y5, Y5
-	VMULPD       Y1, Y4, Y1
-	VMULPD       Y2, Y6, Y2
-	LEAQ         -4(BX), AX
-	VMOVUPD      Y3, Y4
-	CMPQ         DX, AX
-	JGT          part4
-	VADDPD       Y0, Y3, Y3
-	VMOVUPD      Y3, (CX)(DX*8)
-	ADDQ         $0x04, DX
-	VMOVUPD      Y5, Y4
-	CMPQ         DX, AX
-	JGT          part4
-	VADDPD       Y0, Y5, Y3
-	VMOVUPD      Y3, (CX)(DX*8)
-	ADDQ         $0x04, DX
-	VMOVUPD      Y1, Y4
-	CMPQ         DX, AX
-	JGT          part4
-	VADDPD       Y0, Y1, Y1
-	VMOVUPD      Y1, (CX)(DX*8)
-	ADDQ         $0x04, DX
-	VMOVUPD      Y2, Y4
-
-part4:
-	CMPQ       DX, BX
-	JGE        done5
-	LEAQ       (DX), AX
-	SUBQ       BX, AX
-	LEAQ       tails<>+32(SB), BX
-	VMOVUPD    (BX)(AX*8), Y1
-	VADDPD     Y0, Y4, Y0
-	VMASKMOVPD Y0, Y1, (CX)(DX*8)
-
-done5:
-done3:
 	VZEROUPPER
 	RET
 
 avx512:
 	VBROADCASTSD mean+32(FP), Z0
-	MOVQ         state+0(FP), AX
-	MOVQ         dst_base+8(FP), CX
-	XORQ         DX, DX
-	MOVQ         dst_len+16(FP), BX
-	LEAQ         -32(BX), SI
-	CMPQ         DX, SI
-	JGT          done7
+	LEAQ         63(SP), AX
+	ANDQ         $-64, AX
+	LEAQ         1024(AX), CX
+	LEAQ         2048(AX), DX
+	XORQ         BX, BX
+	MOVQ         dst_len+16(FP), SI
+	LEAQ         -1(SI), SI
+	CMPQ         BX, SI
+	JGT          done17
 
-loop6:
-	VMOVUPD          (AX), Z1
-	VMOVUPD          64(AX), Z2
-	VMOVUPD          128(AX), Z3
-	VMOVUPD          192(AX), Z4
-	VPADDQ           Z4, Z1, Z5
-	VPROLQ           $0x17, Z5, Z5
-	VPADDQ           Z1, Z5, Z5
-	VXORPD           Z1, Z3, Z3
-	VXORPD           Z2, Z4, Z4
-	VXORPD           Z4, Z1, Z1
-	VXORPD           Z3, Z2, Z6
-	VPSLLQ           $0x11, Z2, Z2
-	VXORPD           Z2, Z3, Z2
-	VPROLQ           $0x2d, Z4, Z3
-	VPADDQ           Z3, Z1, Z4
-	VPROLQ           $0x17, Z4, Z4
-	VPADDQ           Z1, Z4, Z4
-	VXORPD           Z1, Z2, Z2
-	VXORPD           Z6, Z3, Z3
-	VXORPD           Z3, Z1, Z1
-	VXORPD           Z2, Z6, Z7
-	VPSLLQ           $0x11, Z6, Z6
-	VXORPD           Z6, Z2, Z2
-	VPROLQ           $0x2d, Z3, Z3
-	VPADDQ           Z3, Z1, Z6
-	VPROLQ           $0x17, Z6, Z6
-	VPADDQ           Z1, Z6, Z6
-	VXORPD           Z1, Z2, Z2
-	VXORPD           Z7, Z3, Z3
-	VXORPD           Z3, Z1, Z1
-	VXORPD           Z2, Z7, Z8
-	VPSLLQ           $0x11, Z7, Z7
-	VXORPD           Z7, Z2, Z2
-	VPROLQ           $0x2d, Z3, Z3
-	VPADDQ           Z3, Z1, Z7
-	VPROLQ           $0x17, Z7, Z7
-	VPADDQ           Z1, Z7, Z7
-	VXORPD           Z1, Z2, Z2
-	VXORPD           Z8, Z3, Z3
-	VXORPD           Z3, Z1, Z1
-	VXORPD           Z2, Z8, Z9
-	VPSLLQ           $0x11, Z8, Z8
-	VXORPD           Z8, Z2, Z2
-	VPROLQ           $0x2d, Z3, Z3
-	VMOVUPD          Z1, (AX)
-	VMOVUPD          Z9, 64(AX)
-	VMOVUPD          Z2, 128(AX)
-	VMOVUPD          Z3, 192(AX)
-	VPSRLQ           $0x0c, Z5, Z1
-	VPSRLQ           $0x0c, Z6, Z2
+loop16:
+	LEAQ    256(BX), DI
+	MOVQ    dst_len+16(FP), R8
+	CMPQ    DI, R8
+	MOVQ    dst_len+16(FP), R8
+	CMOVQGT R8, DI
+	LEAQ    15(DI), R8
+	SUBQ    BX, R8
+	SHRQ    $0x01, R8
+	ANDQ    $-8, R8
+	MOVQ    state+0(FP), R9
+	VMOVUPD (R9), Z1
+	VMOVUPD 64(R9), Z2
+	VMOVUPD 128(R9), Z3
+	VMOVUPD 192(R9), Z4
+	XORQ    R10, R10
+	LEAQ    -8(R8), R11
+	CMPQ    R10, R11
+	JGT     done19
+
+loop18:
+	VPADDQ  Z4, Z1, Z5
+	VPROLQ  $0x17, Z5, Z5
+	VPADDQ  Z1, Z5, Z5
+	VPSLLQ  $0x11, Z2, Z6
+	VXORPD  Z1, Z3, Z3
+	VXORPD  Z2, Z4, Z4
+	VXORPD  Z3, Z2, Z2
+	VXORPD  Z4, Z1, Z1
+	VXORPD  Z6, Z3, Z3
+	VPROLQ  $0x2d, Z4, Z4
+	VMOVUPD Z4, Z4
+	VMOVUPD Z5, (AX)(R10*8)
+	VPADDQ  Z4, Z1, Z5
+	VPROLQ  $0x17, Z5, Z5
+	VPADDQ  Z1, Z5, Z5
+	VPSLLQ  $0x11, Z2, Z6
+	VXORPD  Z1, Z3, Z3
+	VXORPD  Z2, Z4, Z4
+	VXORPD  Z3, Z2, Z2
+	VXORPD  Z4, Z1, Z1
+	VXORPD  Z6, Z3, Z3
+	VPROLQ  $0x2d, Z4, Z4
+	VMOVUPD Z4, Z4
+	VMOVUPD Z5, (CX)(R10*8)
+	ADDQ    $0x00000008, R10
+	CMPQ    R10, R11
+	JLE     loop18
+
+done19:
+	VMOVUPD Z1, (R9)
+	VMOVUPD Z2, 64(R9)
+	VMOVUPD Z3, 128(R9)
+	VMOVUPD Z4, 192(R9)
+	XORQ    R9, R9
+	LEAQ    -8(R8), R10
+	CMPQ    R9, R10
+	JGT     done21
+
+loop20:
+	VMOVUPD     (AX)(R9*8), Z1
+	VPSRLQ      $0x0c, Z1, Z1
+	VORPD.BCST  constants<>+0(SB), Z1, Z1
+	VSUBPD.BCST constants<>+32(SB), Z1, Z1
+	VPADDQ.BCST constants<>+64(SB), Z1, Z1
+	VPSRLQ      $0x34, Z1, Z2
+	VORPD.BCST  constants<>+96(SB), Z2, Z2
+	VSUBPD.BCST constants<>+128(SB), Z2, Z2
+	VANDPD.BCST constants<>+160(SB), Z1, Z1
+	VPADDQ.BCST constants<>+192(SB), Z1, Z1
+	VMULPD.BCST constants<>+224(SB), Z2, Z2
+	VMOVUPD     Z2, (DX)(R9*8)
+	VSUBPD.BCST constants<>+0(SB), Z1, Z2
+	VADDPD.BCST constants<>+0(SB), Z1, Z1
+	VDIVPD      Z1, Z2, Z1
+	VMOVUPD     Z1, (AX)(R9*8)
+	ADDQ        $0x00000008, R9
+	CMPQ        R9, R10
+	JLE         loop20
+
+done21:
+	XORQ R9, R9
+	LEAQ -32(R8), R10
+	CMPQ R9, R10
+	JGT  done23
+
+loop22:
+	VMOVUPD      (AX)(R9*8), Z1
+	VMOVUPD      64(AX)(R9*8), Z2
+	VMOVUPD      128(AX)(R9*8), Z3
+	VMOVUPD      192(AX)(R9*8), Z4
+	VMULPD       Z1, Z1, Z5
+	VMULPD       Z2, Z2, Z6
+	VMULPD       Z3, Z3, Z7
+	VMULPD       Z4, Z4, Z8
+	VBROADCASTSD constants<>+288(SB), Z9
+	VBROADCASTSD constants<>+288(SB), Z10
+	VBROADCASTSD constants<>+288(SB), Z11
+	VBROADCASTSD constants<>+288(SB), Z12
+	VBROADCASTSD constants<>+256(SB), Z13
+	VFMADD231PD  Z13, Z5, Z9
+	VFMADD231PD  Z13, Z6, Z10
+	VFMADD231PD  Z13, Z7, Z11
+	VFMADD231PD  Z13, Z8, Z12
+	VBROADCASTSD constants<>+320(SB), Z13
+	VFMADD213PD  Z13, Z5, Z9
+	VFMADD213PD  Z13, Z6, Z10
+	VFMADD213PD  Z13, Z7, Z11
+	VFMADD213PD  Z13, Z8, Z12
+	VBROADCASTSD constants<>+352(SB), Z13
+	VFMADD213PD  Z13, Z5, Z9
+	VFMADD213PD  Z13, Z6, Z10
+	VFMADD213PD  Z13, Z7, Z11
+	VFMADD213PD  Z13, Z8, Z12
+	VBROADCASTSD constants<>+384(SB), Z13
+	VFMADD213PD  Z13, Z5, Z9
+	VFMADD213PD  Z13, Z6, Z10
+	VFMADD213PD  Z13, Z7, Z11
+	VFMADD213PD  Z13, Z8, Z12
+	VBROADCASTSD constants<>+416(SB), Z13
+	VFMADD213PD  Z13, Z5, Z9
+	VFMADD213PD  Z13, Z6, Z10
+	VFMADD213PD  Z13, Z7, Z11
+	VFMADD213PD  Z13, Z8, Z12
+	VBROADCASTSD constants<>+448(SB), Z13
+	VFMADD213PD  Z13, Z5, Z9
+	VFMADD213PD  Z13, Z6, Z10
+	VFMADD213PD  Z13, Z7, Z11
+	VFMADD213PD  Z13, Z8, Z12
+	VFMADD213PD  (DX)(R9*8), Z1, Z9
+	VFMADD213PD  64(DX)(R9*8), Z2, Z10
+	VFMADD213PD  128(DX)(R9*8), Z3, Z11
+	VFMADD213PD  192(DX)(R9*8), Z4, Z12
+	VSQRTPD      Z9, Z1
+	VSQRTPD      Z10, Z2
+	VSQRTPD      Z11, Z3
+	VSQRTPD      Z12, Z4
+	VMOVUPD      (CX)(R9*8), Z5
+	VMOVUPD      64(CX)(R9*8), Z6
+	VMOVUPD      128(CX)(R9*8), Z7
+	VMOVUPD      192(CX)(R9*8), Z8
+	VPSLLQ       $0x3f, Z5, Z5
+	VPSLLQ       $0x3f, Z6, Z6
+	VPSLLQ       $0x3f, Z7, Z7
+	VPSLLQ       $0x3f, Z8, Z8
+	VBROADCASTSD sd+40(FP), Z9
+	VXORPD       Z9, Z5, Z5
+	VXORPD       Z9, Z6, Z6
+	VXORPD       Z9, Z7, Z7
+	VXORPD       Z9, Z8, Z8
+	VMULPD       Z5, Z1, Z1
+	VMULPD       Z6, Z2, Z2
+	VMULPD       Z7, Z3, Z3
+	VMULPD       Z8, Z4, Z4
+	VMOVUPD      Z1, (AX)(R9*8)
+	VMOVUPD      Z2, 64(AX)(R9*8)
+	VMOVUPD      Z3, 128(AX)(R9*8)
+	VMOVUPD      Z4, 192(AX)(R9*8)
+	ADDQ         $0x00000020, R9
+	CMPQ         R9, R10
+	JLE          loop22
+
+done23:
+	LEAQ -8(R8), R8
+	CMPQ R9, R8
+	JGT  done25
+
+loop24:
+	VMOVUPD          (AX)(R9*8), Z1
+	VMULPD           Z1, Z1, Z2
+	VBROADCASTSD     constants<>+288(SB), Z3
+	VFMADD231PD.BCST constants<>+256(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+320(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+352(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+384(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+416(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+448(SB), Z2, Z3
+	VFMADD213PD      (DX)(R9*8), Z1, Z3
+	VSQRTPD          Z3, Z1
+	VMOVUPD          (CX)(R9*8), Z2
+	VPSLLQ           $0x3f, Z2, Z2
+	VBROADCASTSD     sd+40(FP), Z3
+	VXORPD           Z3, Z2, Z2
+	VMULPD           Z2, Z1, Z1
+	VMOVUPD          Z1, (AX)(R9*8)
+	ADDQ             $0x00000008, R9
+	CMPQ             R9, R8
+	JLE              loop24
+
+done25:
+	MOVQ dst_base+8(FP), R8
+	XORQ R9, R9
+	LEAQ -16(DI), R10
+	CMPQ BX, R10
+	JGT  done27
+
+loop26:
+	VMOVUPD          (CX)(R9*8), Z1
+	VPSRLQ           $0x0c, Z1, Z1
 	VORPD.BCST       constants<>+0(SB), Z1, Z1
-	VORPD.BCST       constants<>+0(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+32(SB), Z1, Z1
-	VSUBPD.BCST      constants<>+32(SB), Z2, Z2
-	VPADDQ.BCST      constants<>+64(SB), Z1, Z1
-	VPADDQ.BCST      constants<>+64(SB), Z2, Z2
-	VPSRLQ           $0x34, Z1, Z3
-	VPSRLQ           $0x34, Z2, Z5
-	VORPD.BCST       constants<>+96(SB), Z3, Z3
-	VORPD.BCST       constants<>+96(SB), Z5, Z5
-	VSUBPD.BCST      constants<>+128(SB), Z3, Z3
-	VSUBPD.BCST      constants<>+128(SB), Z5, Z5
-	VANDPD.BCST      constants<>+160(SB), Z1, Z1
-	VANDPD.BCST      constants<>+160(SB), Z2, Z2
-	VPADDQ.BCST      constants<>+192(SB), Z1, Z1
-	VPADDQ.BCST      constants<>+192(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+0(SB), Z1, Z6
-	VSUBPD.BCST      constants<>+0(SB), Z2, Z8
-	VADDPD.BCST      constants<>+0(SB), Z1, Z1
-	VADDPD.BCST      constants<>+0(SB), Z2, Z2
-	VDIVPD           Z1, Z6, Z1
-	VDIVPD           Z2, Z8, Z2
-	VPSRLQ           $0x0c, Z4, Z6
-	VPSRLQ           $0x0c, Z7, Z8
-	VORPD.BCST       constants<>+0(SB), Z6, Z6
-	VORPD.BCST       constants<>+0(SB), Z8, Z8
-	VSUBPD.BCST      constants<>+224(SB), Z6, Z6
-	VSUBPD.BCST      constants<>+224(SB), Z8, Z8
-	VMULPD           Z6, Z6, Z9
-	VMULPD           Z8, Z8, Z10
-	VPSLLQ           $0x3f, Z4, Z4
-	VPSLLQ           $0x3f, Z7, Z7
-	VBROADCASTSD     sd+40(FP), Z11
-	VXORPD           Z11, Z4, Z4
-	VXORPD           Z11, Z7, Z7
-	VMULPD           Z1, Z1, Z11
-	VMULPD           Z2, Z2, Z12
-	VBROADCASTSD     constants<>+288(SB), Z13
-	VBROADCASTSD     constants<>+288(SB), Z14
-	VFMADD231PD.BCST constants<>+256(SB), Z11, Z13
-	VFMADD231PD.BCST constants<>+256(SB), Z12, Z14
-	VFMADD213PD.BCST constants<>+320(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+320(SB), Z12, Z14
-	VFMADD213PD.BCST constants<>+352(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+352(SB), Z12, Z14
-	VFMADD213PD.BCST constants<>+384(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+384(SB), Z12, Z14
-	VFMADD213PD.BCST constants<>+416(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+416(SB), Z12, Z14
-	VFMADD213PD.BCST constants<>+448(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+448(SB), Z12, Z14
-	VMULPD.BCST      constants<>+480(SB), Z3, Z3
-	VMULPD.BCST      constants<>+480(SB), Z5, Z5
-	VFMADD213PD      Z3, Z1, Z13
-	VFMADD213PD      Z5, Z2, Z14
-	VSQRTPD          Z13, Z1
-	VSQRTPD          Z14, Z2
+	VSUBPD.BCST      constants<>+480(SB), Z1, Z1
+	VMULPD           Z1, Z1, Z2
 	VBROADCASTSD     constants<>+544(SB), Z3
-	VBROADCASTSD     constants<>+544(SB), Z5
-	VFMADD231PD.BCST constants<>+512(SB), Z9, Z3
-	VFMADD231PD.BCST constants<>+512(SB), Z10, Z5
-	VBROADCASTSD     constants<>+608(SB), Z11
-	VBROADCASTSD     constants<>+608(SB), Z12
-	VFMADD231PD.BCST constants<>+576(SB), Z9, Z11
-	VFMADD231PD.BCST constants<>+576(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+640(SB), Z9, Z3
-	VFMADD213PD.BCST constants<>+640(SB), Z10, Z5
-	VFMADD213PD.BCST constants<>+672(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+672(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+704(SB), Z9, Z3
-	VFMADD213PD.BCST constants<>+704(SB), Z10, Z5
-	VFMADD213PD.BCST constants<>+736(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+736(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+768(SB), Z9, Z3
-	VFMADD213PD.BCST constants<>+768(SB), Z10, Z5
-	VFMADD213PD.BCST constants<>+800(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+800(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+832(SB), Z9, Z3
-	VFMADD213PD.BCST constants<>+832(SB), Z10, Z5
-	VFMADD213PD.BCST constants<>+864(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+864(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+896(SB), Z9, Z3
-	VFMADD213PD.BCST constants<>+896(SB), Z10, Z5
-	VFMADD213PD.BCST constants<>+928(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+928(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+960(SB), Z9, Z3
-	VFMADD213PD.BCST constants<>+960(SB), Z10, Z5
-	VFMADD213PD.BCST constants<>+992(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+992(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+0(SB), Z9, Z3
-	VFMADD213PD.BCST constants<>+0(SB), Z10, Z5
-	VMULPD           Z4, Z3, Z3
-	VMULPD           Z7, Z5, Z5
-	VMULPD           Z4, Z6, Z4
-	VMULPD           Z7, Z8, Z6
-	VMULPD           Z4, Z11, Z4
-	VMULPD           Z6, Z12, Z6
-	VMULPD           Z1, Z3, Z3
-	VMULPD           Z2, Z5, Z5
+	VFMADD231PD.BCST constants<>+512(SB), Z2, Z3
+	VBROADCASTSD     constants<>+608(SB), Z4
+	VFMADD231PD.BCST constants<>+576(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+640(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+672(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+704(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+736(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+768(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+800(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+832(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+864(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+896(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+928(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+960(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+992(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+0(SB), Z2, Z3
+	VMULPD           (AX)(R9*8), Z3, Z2
+	VMULPD           (AX)(R9*8), Z1, Z1
 	VMULPD           Z1, Z4, Z1
-	VMULPD           Z2, Z6, Z2
-	VADDPD           Z0, Z3, Z3
-	VMOVUPD          Z3, (CX)(DX*8)
-	ADDQ             $0x08, DX
-	VADDPD           Z0, Z1, Z1
-	VMOVUPD          Z1, (CX)(DX*8)
-	ADDQ             $0x08, DX
-	VADDPD           Z0, Z5, Z1
-	VMOVUPD          Z1, (CX)(DX*8)
-	ADDQ             $0x08, DX
-	VADDPD           Z0, Z2, Z1
-	VMOVUPD          Z1, (CX)(DX*8)
-	ADDQ             $0x08, DX
-	CMPQ             DX, SI
-	JLE              loop6
-
-done7:
-	LEAQ -16(BX), SI
-	CMPQ DX, SI
-	JGT  done9
-
-loop8:
-	VMOVUPD          (AX), Z1
-	VMOVUPD          64(AX), Z2
-	VMOVUPD          128(AX), Z3
-	VMOVUPD          192(AX), Z4
-	VPADDQ           Z4, Z1, Z5
-	VPROLQ           $0x17, Z5, Z5
-	VPADDQ           Z1, Z5, Z5
-	VXORPD           Z1, Z3, Z3
-	VXORPD           Z2, Z4, Z4
-	VXORPD           Z4, Z1, Z1
-	VXORPD           Z3, Z2, Z6
-	VPSLLQ           $0x11, Z2, Z2
-	VXORPD           Z2, Z3, Z2
-	VPROLQ           $0x2d, Z4, Z3
-	VPADDQ           Z3, Z1, Z4
-	VPROLQ           $0x17, Z4, Z4
-	VPADDQ           Z1, Z4, Z4
-	VXORPD           Z1, Z2, Z2
-	VXORPD           Z6, Z3, Z3
-	VXORPD           Z3, Z1, Z1
-	VXORPD           Z2, Z6, Z7
-	VPSLLQ           $0x11, Z6, Z6
-	VXORPD           Z6, Z2, Z2
-	VPROLQ           $0x2d, Z3, Z3
-	VMOVUPD          Z1, (AX)
-	VMOVUPD          Z7, 64(AX)
-	VMOVUPD          Z2, 128(AX)
-	VMOVUPD          Z3, 192(AX)
-	VPSRLQ           $0x0c, Z5, Z1
-	VORPD.BCST       constants<>+0(SB), Z1, Z1
-	VSUBPD.BCST      constants<>+32(SB), Z1, Z1
-	VPADDQ.BCST      constants<>+64(SB), Z1, Z1
-	VPSRLQ           $0x34, Z1, Z2
-	VORPD.BCST       constants<>+96(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+128(SB), Z2, Z2
-	VANDPD.BCST      constants<>+160(SB), Z1, Z1
-	VPADDQ.BCST      constants<>+192(SB), Z1, Z1
-	VSUBPD.BCST      constants<>+0(SB), Z1, Z3
-	VADDPD.BCST      constants<>+0(SB), Z1, Z1
-	VDIVPD           Z1, Z3, Z1
-	VPSRLQ           $0x0c, Z4, Z3
-	VORPD.BCST       constants<>+0(SB), Z3, Z3
-	VSUBPD.BCST      constants<>+224(SB), Z3, Z3
-	VMULPD           Z3, Z3, Z5
-	VPSLLQ           $0x3f, Z4, Z4
-	VBROADCASTSD     sd+40(FP), Z6
-	VXORPD           Z6, Z4, Z4
-	VMULPD           Z1, Z1, Z6
-	VBROADCASTSD     constants<>+288(SB), Z7
-	VFMADD231PD.BCST constants<>+256(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+320(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+352(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+384(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+416(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+448(SB), Z6, Z7
-	VMULPD.BCST      constants<>+480(SB), Z2, Z2
-	VFMADD213PD      Z2, Z1, Z7
-	VSQRTPD          Z7, Z1
-	VBROADCASTSD     constants<>+544(SB), Z2
-	VFMADD231PD.BCST constants<>+512(SB), Z5, Z2
-	VBROADCASTSD     constants<>+608(SB), Z6
-	VFMADD231PD.BCST constants<>+576(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+640(SB), Z5, Z2
-	VFMADD213PD.BCST constants<>+672(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+704(SB), Z5, Z2
-	VFMADD213PD.BCST constants<>+736(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+768(SB), Z5, Z2
-	VFMADD213PD.BCST constants<>+800(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+832(SB), Z5, Z2
-	VFMADD213PD.BCST constants<>+864(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+896(SB), Z5, Z2
-	VFMADD213PD.BCST constants<>+928(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+960(SB), Z5, Z2
-	VFMADD213PD.BCST constants<>+992(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+0(SB), Z5, Z2
-	VMULPD           Z4, Z2, Z2
-	VMULPD           Z4, Z3, Z3
-	VMULPD           Z3, Z6, Z3
-	VMULPD           Z1, Z2, Z2
-	VMULPD           Z1, Z3, Z1
+	ADDQ             $0x08, R9
 	VADDPD           Z0, Z2, Z2
-	VMOVUPD          Z2, (CX)(DX*8)
-	ADDQ             $0x08, DX
+	VMOVUPD          Z2, (R8)(BX*8)
+	ADDQ             $0x08, BX
 	VADDPD           Z0, Z1, Z1
-	VMOVUPD          Z1, (CX)(DX*8)
-	ADDQ             $0x08, DX
-	CMPQ             DX, SI
-	JLE              loop8
+	VMOVUPD          Z1, (R8)(BX*8)
+	ADDQ             $0x08, BX
+	CMPQ             BX, R10
+	JLE              loop26
 
-done9:
-	CMPQ             DX, BX
-	JGE              done10
-	VMOVUPD          (AX), Z1
-	VMOVUPD          64(AX), Z2
-	VMOVUPD          128(AX), Z3
-	VMOVUPD          192(AX), Z4
-	VPADDQ           Z4, Z1, Z5
-	VPROLQ           $0x17, Z5, Z5
-	VPADDQ           Z1, Z5, Z5
-	VXORPD           Z1, Z3, Z3
-	VXORPD           Z2, Z4, Z4
-	VXORPD           Z4, Z1, Z1
-	VXORPD           Z3, Z2, Z6
-	VPSLLQ           $0x11, Z2, Z2
-	VXORPD           Z2, Z3, Z2
-	VPROLQ           $0x2d, Z4, Z3
-	VPADDQ           Z3, Z1, Z4
-	VPROLQ           $0x17, Z4, Z4
-	VPADDQ           Z1, Z4, Z4
-	VXORPD           Z1, Z2, Z2
-	VXORPD           Z6, Z3, Z3
-	VXORPD           Z3, Z1, Z1
-	VXORPD           Z2, Z6, Z7
-	VPSLLQ           $0x11, Z6, Z6
-	VXORPD           Z6, Z2, Z2
-	VPROLQ           $0x2d, Z3, Z3
-	VMOVUPD          Z1, (AX)
-	VMOVUPD          Z7, 64(AX)
-	VMOVUPD          Z2, 128(AX)
-	VMOVUPD          Z3, 192(AX)
-	VPSRLQ           $0x0c, Z5, Z1
+done27:
+	CMPQ             BX, DI
+	JGE              done28
+	VMOVUPD          (CX)(R9*8), Z1
+	VPSRLQ           $0x0c, Z1, Z1
 	VORPD.BCST       constants<>+0(SB), Z1, Z1
-	VSUBPD.BCST      constants<>+32(SB), Z1, Z1
-	VPADDQ.BCST      constants<>+64(SB), Z1, Z1
-	VPSRLQ           $0x34, Z1, Z2
-	VORPD.BCST       constants<>+96(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+128(SB), Z2, Z2
-	VANDPD.BCST      constants<>+160(SB), Z1, Z1
-	VPADDQ.BCST      constants<>+192(SB), Z1, Z1
-	VSUBPD.BCST      constants<>+0(SB), Z1, Z3
-	VADDPD.BCST      constants<>+0(SB), Z1, Z1
-	VDIVPD           Z1, Z3, Z1
-	VPSRLQ           $0x0c, Z4, Z3
-	VORPD.BCST       constants<>+0(SB), Z3, Z3
-	VSUBPD.BCST      constants<>+224(SB), Z3, Z3
-	VMULPD           Z3, Z3, Z5
-	VPSLLQ           $0x3f, Z4, Z4
-	VBROADCASTSD     sd+40(FP), Z6
-	VXORPD           Z6, Z4, Z4
-	VMULPD           Z1, Z1, Z6
-	VBROADCASTSD     constants<>+288(SB), Z7
-	VFMADD231PD.BCST constants<>+256(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+320(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+352(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+384(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+416(SB), Z6, Z7
-	VFMADD213PD.BCST constants<>+448(SB), Z6, Z7
-	VMULPD.BCST      constants<>+480(SB), Z2, Z2
-	VFMADD213PD      Z2, Z1, Z7
-	VSQRTPD          Z7, Z1
-	VBROADCASTSD     constants<>+544(SB), Z2
-	VFMADD231PD.BCST constants<>+512(SB), Z5, Z2
-	VBROADCASTSD     constants<>+608(SB), Z6
-	VFMADD231PD.BCST constants<>+576(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+640(SB), Z5, Z2
-	VFMADD213PD.BCST constants<>+672(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+704(SB), Z5, Z2
-	VFMADD213PD.BCST constants<>+736(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+768(SB), Z5, Z2
-	VFMADD213PD.BCST constants<>+800(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+832(SB), Z5, Z2
-	VFMADD213PD.BCST constants<>+864(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+896(SB), Z5, Z2
-	VFMADD213PD.BCST constants<>+928(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+960(SB), Z5, Z2
-	VFMADD213PD.BCST constants<>+992(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+0(SB), Z5, Z2
-	VMULPD           Z4, Z2, Z2
-	VMULPD           Z4, Z3, Z3
-	VMULPD           Z3, Z6, Z3
-	VMULPD           Z1, Z2, Z2
-	VMULPD           Z1, Z3, Z1
-	LEAQ             -8(BX), AX
+	VSUBPD.BCST      constants<>+480(SB), Z1, Z1
+	VMULPD           Z1, Z1, Z2
+	VBROADCASTSD     constants<>+544(SB), Z3
+	VFMADD231PD.BCST constants<>+512(SB), Z2, Z3
+	VBROADCASTSD     constants<>+608(SB), Z4
+	VFMADD231PD.BCST constants<>+576(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+640(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+672(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+704(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+736(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+768(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+800(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+832(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+864(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+896(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+928(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+960(SB), Z2, Z3
+	VFMADD213PD.BCST constants<>+992(SB), Z2, Z4
+	VFMADD213PD.BCST constants<>+0(SB), Z2, Z3
+	VMULPD           (AX)(R9*8), Z3, Z2
+	VMULPD           (AX)(R9*8), Z1, Z1
+	VMULPD           Z1, Z4, Z1
+	ADDQ             $0x08, R9
+	LEAQ             -8(DI), R9
 	VMOVUPD          Z2, Z3
-	CMPQ             DX, AX
-	JGT              part11
+	CMPQ             BX, R9
+	JGT              part29
 	VADDPD           Z0, Z2, Z2
-	VMOVUPD          Z2, (CX)(DX*8)
-	ADDQ             $0x08, DX
+	VMOVUPD          Z2, (R8)(BX*8)
+	ADDQ             $0x08, BX
 	VMOVUPD          Z1, Z3
 
-part11:
-	CMPQ    DX, BX
-	JGE     done12
-	LEAQ    (DX), AX
-	SUBQ    BX, AX
-	NEGQ    AX
-	XORQ    BX, BX
-	BTSQ    AX, BX
-	DECQ    BX
-	KMOVW   BX, K1
-	VADDPD  Z0, Z3, Z0
-	VMOVUPD Z0, K1, (CX)(DX*8)
+part29:
+	CMPQ    BX, DI
+	JGE     done30
+	LEAQ    (BX), R9
+	SUBQ    DI, R9
+	NEGQ    R9
+	XORQ    R10, R10
+	BTSQ    R9, R10
+	DECQ    R10
+	KMOVW   R10, K1
+	VADDPD  Z0, Z3, Z1
+	VMOVUPD Z1, K1, (R8)(BX*8)
 
-done12:
-done10:
+done30:
+done28:
+	MOVQ DI, BX
+	CMPQ BX, SI
+	JLE  loop16
+
+done17:
 	VZEROUPPER
 	RET
 
 // func addNormalsAsm(state *[4][8]uint64, dst []float64, a []float64, scale float64, shift float64, sd float64)
-// Requires: AVX, AVX512F
-TEXT ·addNormalsAsm(SB), NOSPLIT, $0-80
+// Requires: AVX, AVX512F, CMOV
+TEXT ·addNormalsAsm(SB), $3136-80
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ a_base+32(FP), AX
-	MOVQ state+0(FP), CX
-	MOVQ dst_base+8(FP), DX
-	XORQ BX, BX
-	MOVQ dst_len+16(FP), SI
-	LEAQ -16(SI), DI
-	CMPQ BX, DI
+	LEAQ 63(SP), CX
+	ANDQ $-64, CX
+	LEAQ 1024(CX), DX
+	LEAQ 2048(CX), BX
+	XORQ SI, SI
+	MOVQ dst_len+16(FP), DI
+	LEAQ -1(DI), DI
+	CMPQ SI, DI
 	JGT  done2
 
 loop1:
-	VMOVUPD      (CX), Y0
-	VMOVUPD      64(CX), Y1
-	VMOVUPD      128(CX), Y2
-	VMOVUPD      192(CX), Y3
-	VPADDQ       Y3, Y0, Y4
-	VPSLLQ       $0x17, Y4, Y5
-	VPSRLQ       $0x29, Y4, Y4
-	VORPD        Y4, Y5, Y4
-	VPADDQ       Y0, Y4, Y4
-	VXORPD       Y0, Y2, Y2
-	VXORPD       Y1, Y3, Y3
-	VXORPD       Y3, Y0, Y0
-	VXORPD       Y2, Y1, Y5
-	VPSLLQ       $0x11, Y1, Y1
-	VXORPD       Y1, Y2, Y1
-	VPSLLQ       $0x2d, Y3, Y2
-	VPSRLQ       $0x13, Y3, Y3
-	VORPD        Y3, Y2, Y2
-	VPADDQ       Y2, Y0, Y3
-	VPSLLQ       $0x17, Y3, Y6
-	VPSRLQ       $0x29, Y3, Y3
-	VORPD        Y3, Y6, Y3
-	VPADDQ       Y0, Y3, Y3
-	VXORPD       Y0, Y1, Y1
-	VXORPD       Y5, Y2, Y2
-	VXORPD       Y2, Y0, Y0
-	VXORPD       Y1, Y5, Y6
-	VPSLLQ       $0x11, Y5, Y5
-	VXORPD       Y5, Y1, Y1
-	VPSLLQ       $0x2d, Y2, Y5
-	VPSRLQ       $0x13, Y2, Y2
-	VORPD        Y2, Y5, Y2
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y6, 64(CX)
-	VMOVUPD      Y1, 128(CX)
-	VMOVUPD      Y2, 192(CX)
-	VMOVUPD      32(CX), Y0
-	VMOVUPD      96(CX), Y1
-	VMOVUPD      160(CX), Y2
-	VMOVUPD      224(CX), Y5
-	VPADDQ       Y5, Y0, Y6
-	VPSLLQ       $0x17, Y6, Y7
-	VPSRLQ       $0x29, Y6, Y6
-	VORPD        Y6, Y7, Y6
-	VPADDQ       Y0, Y6, Y6
-	VXORPD       Y0, Y2, Y2
-	VXORPD       Y1, Y5, Y5
-	VXORPD       Y5, Y0, Y0
-	VXORPD       Y2, Y1, Y7
-	VPSLLQ       $0x11, Y1, Y1
-	VXORPD       Y1, Y2, Y1
-	VPSLLQ       $0x2d, Y5, Y2
-	VPSRLQ       $0x13, Y5, Y5
-	VORPD        Y5, Y2, Y2
-	VPADDQ       Y2, Y0, Y5
-	VPSLLQ       $0x17, Y5, Y8
-	VPSRLQ       $0x29, Y5, Y5
-	VORPD        Y5, Y8, Y5
-	VPADDQ       Y0, Y5, Y5
-	VXORPD       Y0, Y1, Y1
-	VXORPD       Y7, Y2, Y2
-	VXORPD       Y2, Y0, Y0
-	VXORPD       Y1, Y7, Y8
-	VPSLLQ       $0x11, Y7, Y7
-	VXORPD       Y7, Y1, Y1
-	VPSLLQ       $0x2d, Y2, Y7
-	VPSRLQ       $0x13, Y2, Y2
-	VORPD        Y2, Y7, Y2
-	VMOVUPD      Y0, 32(CX)
-	VMOVUPD      Y8, 96(CX)
-	VMOVUPD      Y1, 160(CX)
-	VMOVUPD      Y2, 224(CX)
-	VPSRLQ       $0x0c, Y4, Y0
-	VPSRLQ       $0x0c, Y6, Y1
+	LEAQ    256(SI), R8
+	MOVQ    dst_len+16(FP), R9
+	CMPQ    R8, R9
+	MOVQ    dst_len+16(FP), R9
+	CMOVQGT R9, R8
+	LEAQ    15(R8), R9
+	SUBQ    SI, R9
+	SHRQ    $0x01, R9
+	ANDQ    $-8, R9
+	MOVQ    state+0(FP), R10
+	VMOVUPD (R10), Y0
+	VMOVUPD 32(R10), Y1
+	VMOVUPD 64(R10), Y2
+	VMOVUPD 96(R10), Y3
+	VMOVUPD 128(R10), Y4
+	VMOVUPD 160(R10), Y5
+	VMOVUPD 192(R10), Y6
+	VMOVUPD 224(R10), Y7
+	XORQ    R11, R11
+	LEAQ    -8(R9), R12
+	CMPQ    R11, R12
+	JGT     done4
+
+loop3:
+	VPADDQ  Y6, Y0, Y8
+	VPSLLQ  $0x17, Y8, Y9
+	VPSRLQ  $0x29, Y8, Y8
+	VORPD   Y8, Y9, Y8
+	VPADDQ  Y0, Y8, Y8
+	VPSLLQ  $0x11, Y2, Y9
+	VXORPD  Y0, Y4, Y4
+	VXORPD  Y2, Y6, Y6
+	VXORPD  Y4, Y2, Y2
+	VXORPD  Y6, Y0, Y0
+	VXORPD  Y9, Y4, Y4
+	VPSLLQ  $0x2d, Y6, Y9
+	VPSRLQ  $0x13, Y6, Y6
+	VORPD   Y6, Y9, Y6
+	VMOVUPD Y6, Y6
+	VPADDQ  Y7, Y1, Y9
+	VPSLLQ  $0x17, Y9, Y10
+	VPSRLQ  $0x29, Y9, Y9
+	VORPD   Y9, Y10, Y9
+	VPADDQ  Y1, Y9, Y9
+	VPSLLQ  $0x11, Y3, Y10
+	VXORPD  Y1, Y5, Y5
+	VXORPD  Y3, Y7, Y7
+	VXORPD  Y5, Y3, Y3
+	VXORPD  Y7, Y1, Y1
+	VXORPD  Y10, Y5, Y5
+	VPSLLQ  $0x2d, Y7, Y10
+	VPSRLQ  $0x13, Y7, Y7
+	VORPD   Y7, Y10, Y7
+	VMOVUPD Y7, Y7
+	VMOVUPD Y8, (CX)(R11*8)
+	VMOVUPD Y9, 32(CX)(R11*8)
+	VPADDQ  Y6, Y0, Y8
+	VPSLLQ  $0x17, Y8, Y9
+	VPSRLQ  $0x29, Y8, Y8
+	VORPD   Y8, Y9, Y8
+	VPADDQ  Y0, Y8, Y8
+	VPSLLQ  $0x11, Y2, Y9
+	VXORPD  Y0, Y4, Y4
+	VXORPD  Y2, Y6, Y6
+	VXORPD  Y4, Y2, Y2
+	VXORPD  Y6, Y0, Y0
+	VXORPD  Y9, Y4, Y4
+	VPSLLQ  $0x2d, Y6, Y9
+	VPSRLQ  $0x13, Y6, Y6
+	VORPD   Y6, Y9, Y6
+	VMOVUPD Y6, Y6
+	VPADDQ  Y7, Y1, Y9
+	VPSLLQ  $0x17, Y9, Y10
+	VPSRLQ  $0x29, Y9, Y9
+	VORPD   Y9, Y10, Y9
+	VPADDQ  Y1, Y9, Y9
+	VPSLLQ  $0x11, Y3, Y10
+	VXORPD  Y1, Y5, Y5
+	VXORPD  Y3, Y7, Y7
+	VXORPD  Y5, Y3, Y3
+	VXORPD  Y7, Y1, Y1
+	VXORPD  Y10, Y5, Y5
+	VPSLLQ  $0x2d, Y7, Y10
+	VPSRLQ  $0x13, Y7, Y7
+	VORPD   Y7, Y10, Y7
+	VMOVUPD Y7, Y7
+	VMOVUPD Y8, (DX)(R11*8)
+	VMOVUPD Y9, 32(DX)(R11*8)
+	ADDQ    $0x00000008, R11
+	CMPQ    R11, R12
+	JLE     loop3
+
+done4:
+	VMOVUPD Y0, (R10)
+	VMOVUPD Y1, 32(R10)
+	VMOVUPD Y2, 64(R10)
+	VMOVUPD Y3, 96(R10)
+	VMOVUPD Y4, 128(R10)
+	VMOVUPD Y5, 160(R10)
+	VMOVUPD Y6, 192(R10)
+	VMOVUPD Y7, 224(R10)
+	XORQ    R10, R10
+	LEAQ    -8(R9), R11
+	CMPQ    R10, R11
+	JGT     done6
+
+loop5:
+	VMOVUPD (CX)(R10*8), Y0
+	VMOVUPD 32(CX)(R10*8), Y1
+	VPSRLQ  $0x0c, Y0, Y0
+	VPSRLQ  $0x0c, Y1, Y1
+	VORPD   constants<>+0(SB), Y0, Y0
+	VORPD   constants<>+0(SB), Y1, Y1
+	VSUBPD  constants<>+32(SB), Y0, Y0
+	VSUBPD  constants<>+32(SB), Y1, Y1
+	VPADDQ  constants<>+64(SB), Y0, Y0
+	VPADDQ  constants<>+64(SB), Y1, Y1
+	VPSRLQ  $0x34, Y0, Y2
+	VPSRLQ  $0x34, Y1, Y3
+	VORPD   constants<>+96(SB), Y2, Y2
+	VORPD   constants<>+96(SB), Y3, Y3
+	VSUBPD  constants<>+128(SB), Y2, Y2
+	VSUBPD  constants<>+128(SB), Y3, Y3
+	VANDPD  constants<>+160(SB), Y0, Y0
+	VANDPD  constants<>+160(SB), Y1, Y1
+	VPADDQ  constants<>+192(SB), Y0, Y0
+	VPADDQ  constants<>+192(SB), Y1, Y1
+	VMULPD  constants<>+224(SB), Y2, Y2
+	VMULPD  constants<>+224(SB), Y3, Y3
+	VMOVUPD Y2, (BX)(R10*8)
+	VMOVUPD Y3, 32(BX)(R10*8)
+	VSUBPD  constants<>+0(SB), Y0, Y2
+	VSUBPD  constants<>+0(SB), Y1, Y3
+	VADDPD  constants<>+0(SB), Y0, Y0
+	VADDPD  constants<>+0(SB), Y1, Y1
+	VDIVPD  Y0, Y2, Y0
+	VDIVPD  Y1, Y3, Y1
+	VMOVUPD Y0, (CX)(R10*8)
+	VMOVUPD Y1, 32(CX)(R10*8)
+	ADDQ    $0x00000008, R10
+	CMPQ    R10, R11
+	JLE     loop5
+
+done6:
+	XORQ R10, R10
+	LEAQ -16(R9), R11
+	CMPQ R10, R11
+	JGT  done8
+
+loop7:
+	VMOVUPD      (CX)(R10*8), Y0
+	VMOVUPD      32(CX)(R10*8), Y1
+	VMOVUPD      64(CX)(R10*8), Y2
+	VMOVUPD      96(CX)(R10*8), Y3
+	VMULPD       Y0, Y0, Y4
+	VMULPD       Y1, Y1, Y5
+	VMULPD       Y2, Y2, Y6
+	VMULPD       Y3, Y3, Y7
+	VBROADCASTSD constants<>+288(SB), Y8
+	VBROADCASTSD constants<>+288(SB), Y9
+	VBROADCASTSD constants<>+288(SB), Y10
+	VBROADCASTSD constants<>+288(SB), Y11
+	VBROADCASTSD constants<>+256(SB), Y12
+	VFMADD231PD  Y12, Y4, Y8
+	VFMADD231PD  Y12, Y5, Y9
+	VFMADD231PD  Y12, Y6, Y10
+	VFMADD231PD  Y12, Y7, Y11
+	VBROADCASTSD constants<>+320(SB), Y12
+	VFMADD213PD  Y12, Y4, Y8
+	VFMADD213PD  Y12, Y5, Y9
+	VFMADD213PD  Y12, Y6, Y10
+	VFMADD213PD  Y12, Y7, Y11
+	VBROADCASTSD constants<>+352(SB), Y12
+	VFMADD213PD  Y12, Y4, Y8
+	VFMADD213PD  Y12, Y5, Y9
+	VFMADD213PD  Y12, Y6, Y10
+	VFMADD213PD  Y12, Y7, Y11
+	VBROADCASTSD constants<>+384(SB), Y12
+	VFMADD213PD  Y12, Y4, Y8
+	VFMADD213PD  Y12, Y5, Y9
+	VFMADD213PD  Y12, Y6, Y10
+	VFMADD213PD  Y12, Y7, Y11
+	VBROADCASTSD constants<>+416(SB), Y12
+	VFMADD213PD  Y12, Y4, Y8
+	VFMADD213PD  Y12, Y5, Y9
+	VFMADD213PD  Y12, Y6, Y10
+	VFMADD213PD  Y12, Y7, Y11
+	VBROADCASTSD constants<>+448(SB), Y12
+	VFMADD213PD  Y12, Y4, Y8
+	VFMADD213PD  Y12, Y5, Y9
+	VFMADD213PD  Y12, Y6, Y10
+	VFMADD213PD  Y12, Y7, Y11
+	VFMADD213PD  (BX)(R10*8), Y0, Y8
+	VFMADD213PD  32(BX)(R10*8), Y1, Y9
+	VFMADD213PD  64(BX)(R10*8), Y2, Y10
+	VFMADD213PD  96(BX)(R10*8), Y3, Y11
+	VSQRTPD      Y8, Y0
+	VSQRTPD      Y9, Y1
+	VSQRTPD      Y10, Y2
+	VSQRTPD      Y11, Y3
+	VMOVUPD      (DX)(R10*8), Y4
+	VMOVUPD      32(DX)(R10*8), Y5
+	VMOVUPD      64(DX)(R10*8), Y6
+	VMOVUPD      96(DX)(R10*8), Y7
+	VPSLLQ       $0x3f, Y4, Y4
+	VPSLLQ       $0x3f, Y5, Y5
+	VPSLLQ       $0x3f, Y6, Y6
+	VPSLLQ       $0x3f, Y7, Y7
+	VBROADCASTSD sd+72(FP), Y8
+	VXORPD       Y8, Y4, Y4
+	VXORPD       Y8, Y5, Y5
+	VXORPD       Y8, Y6, Y6
+	VXORPD       Y8, Y7, Y7
+	VMULPD       Y4, Y0, Y0
+	VMULPD       Y5, Y1, Y1
+	VMULPD       Y6, Y2, Y2
+	VMULPD       Y7, Y3, Y3
+	VMOVUPD      Y0, (CX)(R10*8)
+	VMOVUPD      Y1, 32(CX)(R10*8)
+	VMOVUPD      Y2, 64(CX)(R10*8)
+	VMOVUPD      Y3, 96(CX)(R10*8)
+	ADDQ         $0x00000010, R10
+	CMPQ         R10, R11
+	JLE          loop7
+
+done8:
+	LEAQ -8(R9), R9
+	CMPQ R10, R9
+	JGT  done10
+
+loop9:
+	VMOVUPD      (CX)(R10*8), Y0
+	VMOVUPD      32(CX)(R10*8), Y1
+	VMULPD       Y0, Y0, Y2
+	VMULPD       Y1, Y1, Y3
+	VBROADCASTSD constants<>+288(SB), Y4
+	VBROADCASTSD constants<>+288(SB), Y5
+	VFMADD231PD  constants<>+256(SB), Y2, Y4
+	VFMADD231PD  constants<>+256(SB), Y3, Y5
+	VFMADD213PD  constants<>+320(SB), Y2, Y4
+	VFMADD213PD  constants<>+320(SB), Y3, Y5
+	VFMADD213PD  constants<>+352(SB), Y2, Y4
+	VFMADD213PD  constants<>+352(SB), Y3, Y5
+	VFMADD213PD  constants<>+384(SB), Y2, Y4
+	VFMADD213PD  constants<>+384(SB), Y3, Y5
+	VFMADD213PD  constants<>+416(SB), Y2, Y4
+	VFMADD213PD  constants<>+416(SB), Y3, Y5
+	VFMADD213PD  constants<>+448(SB), Y2, Y4
+	VFMADD213PD  constants<>+448(SB), Y3, Y5
+	VFMADD213PD  (BX)(R10*8), Y0, Y4
+	VFMADD213PD  32(BX)(R10*8), Y1, Y5
+	VSQRTPD      Y4, Y0
+	VSQRTPD      Y5, Y1
+	VMOVUPD      (DX)(R10*8), Y2
+	VMOVUPD      32(DX)(R10*8), Y3
+	VPSLLQ       $0x3f, Y2, Y2
+	VPSLLQ       $0x3f, Y3, Y3
+	VBROADCASTSD sd+72(FP), Y4
+	VXORPD       Y4, Y2, Y2
+	VXORPD       Y4, Y3, Y3
+	VMULPD       Y2, Y0, Y0
+	VMULPD       Y3, Y1, Y1
+	VMOVUPD      Y0, (CX)(R10*8)
+	VMOVUPD      Y1, 32(CX)(R10*8)
+	ADDQ         $0x00000008, R10
+	CMPQ         R10, R9
+	JLE          loop9
+
+done10:
+	MOVQ dst_base+8(FP), R9
+	XORQ R10, R10
+	LEAQ -16(R8), R11
+	CMPQ SI, R11
+	JGT  done12
+
+loop11:
+	VMOVUPD      (DX)(R10*8), Y0
+	VMOVUPD      32(DX)(R10*8), Y1
+	VPSRLQ       $0x0c, Y0, Y0
+	VPSRLQ       $0x0c, Y1, Y1
 	VORPD        constants<>+0(SB), Y0, Y0
 	VORPD        constants<>+0(SB), Y1, Y1
-	VSUBPD       constants<>+32(SB), Y0, Y0
-	VSUBPD       constants<>+32(SB), Y1, Y1
-	VPADDQ       constants<>+64(SB), Y0, Y0
-	VPADDQ       constants<>+64(SB), Y1, Y1
-	VPSRLQ       $0x34, Y0, Y2
-	VPSRLQ       $0x34, Y1, Y4
-	VORPD        constants<>+96(SB), Y2, Y2
-	VORPD        constants<>+96(SB), Y4, Y4
-	VSUBPD       constants<>+128(SB), Y2, Y2
-	VSUBPD       constants<>+128(SB), Y4, Y4
-	VANDPD       constants<>+160(SB), Y0, Y0
-	VANDPD       constants<>+160(SB), Y1, Y1
-	VPADDQ       constants<>+192(SB), Y0, Y0
-	VPADDQ       constants<>+192(SB), Y1, Y1
-	VSUBPD       constants<>+0(SB), Y0, Y6
-	VSUBPD       constants<>+0(SB), Y1, Y7
-	VADDPD       constants<>+0(SB), Y0, Y0
-	VADDPD       constants<>+0(SB), Y1, Y1
-	VDIVPD       Y0, Y6, Y0
-	VDIVPD       Y1, Y7, Y1
-	VPSRLQ       $0x0c, Y3, Y6
-	VPSRLQ       $0x0c, Y5, Y7
-	VORPD        constants<>+0(SB), Y6, Y6
-	VORPD        constants<>+0(SB), Y7, Y7
-	VSUBPD       constants<>+224(SB), Y6, Y6
-	VSUBPD       constants<>+224(SB), Y7, Y7
-	VMULPD       Y6, Y6, Y8
-	VMULPD       Y7, Y7, Y9
-	VPSLLQ       $0x3f, Y3, Y3
-	VPSLLQ       $0x3f, Y5, Y5
-	VBROADCASTSD sd+72(FP), Y10
-	VXORPD       Y10, Y3, Y3
-	VXORPD       Y10, Y5, Y5
-	VMULPD       Y0, Y0, Y10
-	VMULPD       Y1, Y1, Y11
-	VBROADCASTSD constants<>+288(SB), Y12
-	VBROADCASTSD constants<>+288(SB), Y13
-	VFMADD231PD  constants<>+256(SB), Y10, Y12
-	VFMADD231PD  constants<>+256(SB), Y11, Y13
-	VFMADD213PD  constants<>+320(SB), Y10, Y12
-	VFMADD213PD  constants<>+320(SB), Y11, Y13
-	VFMADD213PD  constants<>+352(SB), Y10, Y12
-	VFMADD213PD  constants<>+352(SB), Y11, Y13
-	VFMADD213PD  constants<>+384(SB), Y10, Y12
-	VFMADD213PD  constants<>+384(SB), Y11, Y13
-	VFMADD213PD  constants<>+416(SB), Y10, Y12
-	VFMADD213PD  constants<>+416(SB), Y11, Y13
-	VFMADD213PD  constants<>+448(SB), Y10, Y12
-	VFMADD213PD  constants<>+448(SB), Y11, Y13
-	VMULPD       constants<>+480(SB), Y2, Y2
-	VMULPD       constants<>+480(SB), Y4, Y4
-	VFMADD213PD  Y2, Y0, Y12
-	VFMADD213PD  Y4, Y1, Y13
-	VSQRTPD      Y12, Y0
-	VSQRTPD      Y13, Y1
-	VBROADCASTSD constants<>+544(SB), Y2
+	VSUBPD       constants<>+480(SB), Y0, Y0
+	VSUBPD       constants<>+480(SB), Y1, Y1
+	VMULPD       Y0, Y0, Y2
+	VMULPD       Y1, Y1, Y3
 	VBROADCASTSD constants<>+544(SB), Y4
-	VFMADD231PD  constants<>+512(SB), Y8, Y2
-	VFMADD231PD  constants<>+512(SB), Y9, Y4
-	VBROADCASTSD constants<>+608(SB), Y10
-	VBROADCASTSD constants<>+608(SB), Y11
-	VFMADD231PD  constants<>+576(SB), Y8, Y10
-	VFMADD231PD  constants<>+576(SB), Y9, Y11
-	VFMADD213PD  constants<>+640(SB), Y8, Y2
-	VFMADD213PD  constants<>+640(SB), Y9, Y4
-	VFMADD213PD  constants<>+672(SB), Y8, Y10
-	VFMADD213PD  constants<>+672(SB), Y9, Y11
-	VFMADD213PD  constants<>+704(SB), Y8, Y2
-	VFMADD213PD  constants<>+704(SB), Y9, Y4
-	VFMADD213PD  constants<>+736(SB), Y8, Y10
-	VFMADD213PD  constants<>+736(SB), Y9, Y11
-	VFMADD213PD  constants<>+768(SB), Y8, Y2
-	VFMADD213PD  constants<>+768(SB), Y9, Y4
-	VFMADD213PD  constants<>+800(SB), Y8, Y10
-	VFMADD213PD  constants<>+800(SB), Y9, Y11
-	VFMADD213PD  constants<>+832(SB), Y8, Y2
-	VFMADD213PD  constants<>+832(SB), Y9, Y4
-	VFMADD213PD  constants<>+864(SB), Y8, Y10
-	VFMADD213PD  constants<>+864(SB), Y9, Y11
-	VFMADD213PD  constants<>+896(SB), Y8, Y2
-	VFMADD213PD  constants<>+896(SB), Y9, Y4
-	VFMADD213PD  constants<>+928(SB), Y8, Y10
-	VFMADD213PD  constants<>+928(SB), Y9, Y11
-	VFMADD213PD  constants<>+960(SB), Y8, Y2
-	VFMADD213PD  constants<>+960(SB), Y9, Y4
-	VFMADD213PD  constants<>+992(SB), Y8, Y10
-	VFMADD213PD  constants<>+992(SB), Y9, Y11
-	VFMADD213PD  constants<>+0(SB), Y8, Y2
-	VFMADD213PD  constants<>+0(SB), Y9, Y4
-	VMULPD       Y3, Y2, Y2
-	VMULPD       Y5, Y4, Y4
-	VMULPD       Y3, Y6, Y3
-	VMULPD       Y5, Y7, Y5
-	VMULPD       Y3, Y10, Y3
-	VMULPD       Y5, Y11, Y5
-	VMULPD       Y0, Y2, Y2
-	VMULPD       Y1, Y4, Y4
-	VMULPD       Y0, Y3, Y0
-	VMULPD       Y1, Y5, Y1
-	VMOVUPD      (AX)(BX*8), Y3
+	VBROADCASTSD constants<>+544(SB), Y5
+	VFMADD231PD  constants<>+512(SB), Y2, Y4
+	VFMADD231PD  constants<>+512(SB), Y3, Y5
+	VBROADCASTSD constants<>+608(SB), Y6
+	VBROADCASTSD constants<>+608(SB), Y7
+	VFMADD231PD  constants<>+576(SB), Y2, Y6
+	VFMADD231PD  constants<>+576(SB), Y3, Y7
+	VFMADD213PD  constants<>+640(SB), Y2, Y4
+	VFMADD213PD  constants<>+640(SB), Y3, Y5
+	VFMADD213PD  constants<>+672(SB), Y2, Y6
+	VFMADD213PD  constants<>+672(SB), Y3, Y7
+	VFMADD213PD  constants<>+704(SB), Y2, Y4
+	VFMADD213PD  constants<>+704(SB), Y3, Y5
+	VFMADD213PD  constants<>+736(SB), Y2, Y6
+	VFMADD213PD  constants<>+736(SB), Y3, Y7
+	VFMADD213PD  constants<>+768(SB), Y2, Y4
+	VFMADD213PD  constants<>+768(SB), Y3, Y5
+	VFMADD213PD  constants<>+800(SB), Y2, Y6
+	VFMADD213PD  constants<>+800(SB), Y3, Y7
+	VFMADD213PD  constants<>+832(SB), Y2, Y4
+	VFMADD213PD  constants<>+832(SB), Y3, Y5
+	VFMADD213PD  constants<>+864(SB), Y2, Y6
+	VFMADD213PD  constants<>+864(SB), Y3, Y7
+	VFMADD213PD  constants<>+896(SB), Y2, Y4
+	VFMADD213PD  constants<>+896(SB), Y3, Y5
+	VFMADD213PD  constants<>+928(SB), Y2, Y6
+	VFMADD213PD  constants<>+928(SB), Y3, Y7
+	VFMADD213PD  constants<>+960(SB), Y2, Y4
+	VFMADD213PD  constants<>+960(SB), Y3, Y5
+	VFMADD213PD  constants<>+992(SB), Y2, Y6
+	VFMADD213PD  constants<>+992(SB), Y3, Y7
+	VFMADD213PD  constants<>+0(SB), Y2, Y4
+	VFMADD213PD  constants<>+0(SB), Y3, Y5
+	VMULPD       (CX)(R10*8), Y4, Y2
+	VMULPD       32(CX)(R10*8), Y5, Y3
+	VMULPD       (CX)(R10*8), Y0, Y0
+	VMULPD       32(CX)(R10*8), Y1, Y1
+	VMULPD       Y0, Y6, Y0
+	VMULPD       Y1, Y7, Y1
+	ADDQ         $0x08, R10
+	VMOVUPD      (AX)(SI*8), Y4
 	VBROADCASTSD scale+56(FP), Y5
 	VBROADCASTSD shift+64(FP), Y6
-	VFMADD213PD  Y6, Y5, Y3
-	VADDPD       Y3, Y2, Y2
-	VMOVUPD      Y2, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	VMOVUPD      (AX)(BX*8), Y2
-	VBROADCASTSD scale+56(FP), Y3
+	VFMADD213PD  Y6, Y5, Y4
+	VADDPD       Y4, Y2, Y2
+	VMOVUPD      Y2, (R9)(SI*8)
+	ADDQ         $0x04, SI
+	VMOVUPD      (AX)(SI*8), Y2
+	VBROADCASTSD scale+56(FP), Y4
 	VBROADCASTSD shift+64(FP), Y5
-	VFMADD213PD  Y5, Y3, Y2
-	VADDPD       Y2, Y4, Y2
-	VMOVUPD      Y2, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	VMOVUPD      (AX)(BX*8), Y2
+	VFMADD213PD  Y5, Y4, Y2
+	VADDPD       Y2, Y3, Y2
+	VMOVUPD      Y2, (R9)(SI*8)
+	ADDQ         $0x04, SI
+	VMOVUPD      (AX)(SI*8), Y2
 	VBROADCASTSD scale+56(FP), Y3
 	VBROADCASTSD shift+64(FP), Y4
 	VFMADD213PD  Y4, Y3, Y2
 	VADDPD       Y2, Y0, Y0
-	VMOVUPD      Y0, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	VMOVUPD      (AX)(BX*8), Y0
+	VMOVUPD      Y0, (R9)(SI*8)
+	ADDQ         $0x04, SI
+	VMOVUPD      (AX)(SI*8), Y0
 	VBROADCASTSD scale+56(FP), Y2
 	VBROADCASTSD shift+64(FP), Y3
 	VFMADD213PD  Y3, Y2, Y0
 	VADDPD       Y0, Y1, Y0
-	VMOVUPD      Y0, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	CMPQ         BX, DI
-	JLE          loop1
+	VMOVUPD      Y0, (R9)(SI*8)
+	ADDQ         $0x04, SI
+	CMPQ         SI, R11
+	JLE          loop11
 
-done2:
-	CMPQ         BX, SI
-	JGE          done3
-	VMOVUPD      (CX), Y0
-	VMOVUPD      64(CX), Y1
-	VMOVUPD      128(CX), Y2
-	VMOVUPD      192(CX), Y3
-	VPADDQ       Y3, Y0, Y4
-	VPSLLQ       $0x17, Y4, Y5
-	VPSRLQ       $0x29, Y4, Y4
-	VORPD        Y4, Y5, Y4
-	VPADDQ       Y0, Y4, Y4
-	VXORPD       Y0, Y2, Y2
-	VXORPD       Y1, Y3, Y3
-	VXORPD       Y3, Y0, Y0
-	VXORPD       Y2, Y1, Y5
-	VPSLLQ       $0x11, Y1, Y1
-	VXORPD       Y1, Y2, Y1
-	VPSLLQ       $0x2d, Y3, Y2
-	VPSRLQ       $0x13, Y3, Y3
-	VORPD        Y3, Y2, Y2
-	VPADDQ       Y2, Y0, Y3
-	VPSLLQ       $0x17, Y3, Y6
-	VPSRLQ       $0x29, Y3, Y3
-	VORPD        Y3, Y6, Y3
-	VPADDQ       Y0, Y3, Y3
-	VXORPD       Y0, Y1, Y1
-	VXORPD       Y5, Y2, Y2
-	VXORPD       Y2, Y0, Y0
-	VXORPD       Y1, Y5, Y6
-	VPSLLQ       $0x11, Y5, Y5
-	VXORPD       Y5, Y1, Y1
-	VPSLLQ       $0x2d, Y2, Y5
-	VPSRLQ       $0x13, Y2, Y2
-	VORPD        Y2, Y5, Y2
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y6, 64(CX)
-	VMOVUPD      Y1, 128(CX)
-	VMOVUPD      Y2, 192(CX)
-	VMOVUPD      32(CX), Y0
-	VMOVUPD      96(CX), Y1
-	VMOVUPD      160(CX), Y2
-	VMOVUPD      224(CX), Y5
-	VPADDQ       Y5, Y0, Y6
-	VPSLLQ       $0x17, Y6, Y7
-	VPSRLQ       $0x29, Y6, Y6
-	VORPD        Y6, Y7, Y6
-	VPADDQ       Y0, Y6, Y6
-	VXORPD       Y0, Y2, Y2
-	VXORPD       Y1, Y5, Y5
-	VXORPD       Y5, Y0, Y0
-	VXORPD       Y2, Y1, Y7
-	VPSLLQ       $0x11, Y1, Y1
-	VXORPD       Y1, Y2, Y1
-	VPSLLQ       $0x2d, Y5, Y2
-	VPSRLQ       $0x13, Y5, Y5
-	VORPD        Y5, Y2, Y2
-	VPADDQ       Y2, Y0, Y5
-	VPSLLQ       $0x17, Y5, Y8
-	VPSRLQ       $0x29, Y5, Y5
-	VORPD        Y5, Y8, Y5
-	VPADDQ       Y0, Y5, Y5
-	VXORPD       Y0, Y1, Y1
-	VXORPD       Y7, Y2, Y2
-	VXORPD       Y2, Y0, Y0
-	VXORPD       Y1, Y7, Y8
-	VPSLLQ       $0x11, Y7, Y7
-	VXORPD       Y7, Y1, Y1
-	VPSLLQ       $0x2d, Y2, Y7
-	VPSRLQ       $0x13, Y2, Y2
-	VORPD        Y2, Y7, Y2
-	VMOVUPD      Y0, 32(CX)
-	VMOVUPD      Y8, 96(CX)
-	VMOVUPD      Y1, 160(CX)
-	VMOVUPD      Y2, 224(CX)
-	VPSRLQ       $0x0c, Y4, Y0
-	VPSRLQ       $0x0c, Y6, Y1
+done12:
+	CMPQ         SI, R8
+	JGE          done13
+	VMOVUPD      (DX)(R10*8), Y0
+	VMOVUPD      32(DX)(R10*8), Y1
+	VPSRLQ       $0x0c, Y0, Y0
+	VPSRLQ       $0x0c, Y1, Y1
 	VORPD        constants<>+0(SB), Y0, Y0
 	VORPD        constants<>+0(SB), Y1, Y1
-	VSUBPD       constants<>+32(SB), Y0, Y0
-	VSUBPD       constants<>+32(SB), Y1, Y1
-	VPADDQ       constants<>+64(SB), Y0, Y0
-	VPADDQ       constants<>+64(SB), Y1, Y1
-	VPSRLQ       $0x34, Y0, Y2
-	VPSRLQ       $0x34, Y1, Y4
-	VORPD        constants<>+96(SB), Y2, Y2
-	VORPD        constants<>+96(SB), Y4, Y4
-	VSUBPD       constants<>+128(SB), Y2, Y2
-	VSUBPD       constants<>+128(SB), Y4, Y4
-	VANDPD       constants<>+160(SB), Y0, Y0
-	VANDPD       constants<>+160(SB), Y1, Y1
-	VPADDQ       constants<>+192(SB), Y0, Y0
-	VPADDQ       constants<>+192(SB), Y1, Y1
-	VSUBPD       constants<>+0(SB), Y0, Y6
-	VSUBPD       constants<>+0(SB), Y1, Y7
-	VADDPD       constants<>+0(SB), Y0, Y0
-	VADDPD       constants<>+0(SB), Y1, Y1
-	VDIVPD       Y0, Y6, Y0
-	VDIVPD       Y1, Y7, Y1
-	VPSRLQ       $0x0c, Y3, Y6
-	VPSRLQ       $0x0c, Y5, Y7
-	VORPD        constants<>+0(SB), Y6, Y6
-	VORPD        constants<>+0(SB), Y7, Y7
-	VSUBPD       constants<>+224(SB), Y6, Y6
-	VSUBPD       constants<>+224(SB), Y7, Y7
-	VMULPD       Y6, Y6, Y8
-	VMULPD       Y7, Y7, Y9
-	VPSLLQ       $0x3f, Y3, Y3
-	VPSLLQ       $0x3f, Y5, Y5
-	VBROADCASTSD sd+72(FP), Y10
-	VXORPD       Y10, Y3, Y3
-	VXORPD       Y10, Y5, Y5
-	VMULPD       Y0, Y0, Y10
-	VMULPD       Y1, Y1, Y11
-	VBROADCASTSD constants<>+288(SB), Y12
-	VBROADCASTSD constants<>+288(SB), Y13
-	VFMADD231PD  constants<>+256(SB), Y10, Y12
-	VFMADD231PD  constants<>+256(SB), Y11, Y13
-	VFMADD213PD  constants<>+320(SB), Y10, Y12
-	VFMADD213PD  constants<>+320(SB), Y11, Y13
-	VFMADD213PD  constants<>+352(SB), Y10, Y12
-	VFMADD213PD  constants<>+352(SB), Y11, Y13
-	VFMADD213PD  constants<>+384(SB), Y10, Y12
-	VFMADD213PD  constants<>+384(SB), Y11, Y13
-	VFMADD213PD  constants<>+416(SB), Y10, Y12
-	VFMADD213PD  constants<>+416(SB), Y11, Y13
-	VFMADD213PD  constants<>+448(SB), Y10, Y12
-	VFMADD213PD  constants<>+448(SB), Y11, Y13
-	VMULPD       constants<>+480(SB), Y2, Y2
-	VMULPD       constants<>+480(SB), Y4, Y4
-	VFMADD213PD  Y2, Y0, Y12
-	VFMADD213PD  Y4, Y1, Y13
-	VSQRTPD      Y12, Y0
-	VSQRTPD      Y13, Y1
-	VBROADCASTSD constants<>+544(SB), Y2
+	VSUBPD       constants<>+480(SB), Y0, Y0
+	VSUBPD       constants<>+480(SB), Y1, Y1
+	VMULPD       Y0, Y0, Y2
+	VMULPD       Y1, Y1, Y3
 	VBROADCASTSD constants<>+544(SB), Y4
-	VFMADD231PD  constants<>+512(SB), Y8, Y2
-	VFMADD231PD  constants<>+512(SB), Y9, Y4
-	VBROADCASTSD constants<>+608(SB), Y10
-	VBROADCASTSD constants<>+608(SB), Y11
-	VFMADD231PD  constants<>+576(SB), Y8, Y10
-	VFMADD231PD  constants<>+576(SB), Y9, Y11
-	VFMADD213PD  constants<>+640(SB), Y8, Y2
-	VFMADD213PD  constants<>+640(SB), Y9, Y4
-	VFMADD213PD  constants<>+672(SB), Y8, Y10
-	VFMADD213PD  constants<>+672(SB), Y9, Y11
-	VFMADD213PD  constants<>+704(SB), Y8, Y2
-	VFMADD213PD  constants<>+704(SB), Y9, Y4
-	VFMADD213PD  constants<>+736(SB), Y8, Y10
-	VFMADD213PD  constants<>+736(SB), Y9, Y11
-	VFMADD213PD  constants<>+768(SB), Y8, Y2
-	VFMADD213PD  constants<>+768(SB), Y9, Y4
-	VFMADD213PD  constants<>+800(SB), Y8, Y10
-	VFMADD213PD  constants<>+800(SB), Y9, Y11
-	VFMADD213PD  constants<>+832(SB), Y8, Y2
-	VFMADD213PD  constants<>+832(SB), Y9, Y4
-	VFMADD213PD  constants<>+864(SB), Y8, Y10
-	VFMADD213PD  constants<>+864(SB), Y9, Y11
-	VFMADD213PD  constants<>+896(SB), Y8, Y2
-	VFMADD213PD  constants<>+896(SB), Y9, Y4
-	VFMADD213PD  constants<>+928(SB), Y8, Y10
-	VFMADD213PD  constants<>+928(SB), Y9, Y11
-	VFMADD213PD  constants<>+960(SB), Y8, Y2
-	VFMADD213PD  constants<>+960(SB), Y9, Y4
-	VFMADD213PD  constants<>+992(SB), Y8, Y10
-	VFMADD213PD  constants<>+992(SB), Y9, Y11
-	VFMADD213PD  constants<>+0(SB), Y8, Y2
-	VFMADD213PD  constants<>+0(SB), Y9, Y4
-	VMULPD       Y3, Y2, Y2
-	VMULPD       Y5, Y4, Y4
-	VMULPD       Y3, Y6, Y3
-	VMULPD       Y5, Y7, Y5
-	VMULPD       Y3, Y10, Y3
-	VMULPD       Y5, Y11, Y5
-	VMULPD       Y0, Y2, Y2
-	VMULPD       Y1, Y4, Y4
-	VMULPD       Y0, Y3, Y0
-	VMULPD       Y1, Y5, Y1
-	LEAQ         -4(SI), CX
-	VMOVUPD      Y2, Y3
-	CMPQ         BX, CX
-	JGT          part4
-	VMOVUPD      (AX)(BX*8), Y3
+	VBROADCASTSD constants<>+544(SB), Y5
+	VFMADD231PD  constants<>+512(SB), Y2, Y4
+	VFMADD231PD  constants<>+512(SB), Y3, Y5
+	VBROADCASTSD constants<>+608(SB), Y6
+	VBROADCASTSD constants<>+608(SB), Y7
+	VFMADD231PD  constants<>+576(SB), Y2, Y6
+	VFMADD231PD  constants<>+576(SB), Y3, Y7
+	VFMADD213PD  constants<>+640(SB), Y2, Y4
+	VFMADD213PD  constants<>+640(SB), Y3, Y5
+	VFMADD213PD  constants<>+672(SB), Y2, Y6
+	VFMADD213PD  constants<>+672(SB), Y3, Y7
+	VFMADD213PD  constants<>+704(SB), Y2, Y4
+	VFMADD213PD  constants<>+704(SB), Y3, Y5
+	VFMADD213PD  constants<>+736(SB), Y2, Y6
+	VFMADD213PD  constants<>+736(SB), Y3, Y7
+	VFMADD213PD  constants<>+768(SB), Y2, Y4
+	VFMADD213PD  constants<>+768(SB), Y3, Y5
+	VFMADD213PD  constants<>+800(SB), Y2, Y6
+	VFMADD213PD  constants<>+800(SB), Y3, Y7
+	VFMADD213PD  constants<>+832(SB), Y2, Y4
+	VFMADD213PD  constants<>+832(SB), Y3, Y5
+	VFMADD213PD  constants<>+864(SB), Y2, Y6
+	VFMADD213PD  constants<>+864(SB), Y3, Y7
+	VFMADD213PD  constants<>+896(SB), Y2, Y4
+	VFMADD213PD  constants<>+896(SB), Y3, Y5
+	VFMADD213PD  constants<>+928(SB), Y2, Y6
+	VFMADD213PD  constants<>+928(SB), Y3, Y7
+	VFMADD213PD  constants<>+960(SB), Y2, Y4
+	VFMADD213PD  constants<>+960(SB), Y3, Y5
+	VFMADD213PD  constants<>+992(SB), Y2, Y6
+	VFMADD213PD  constants<>+992(SB), Y3, Y7
+	VFMADD213PD  constants<>+0(SB), Y2, Y4
+	VFMADD213PD  constants<>+0(SB), Y3, Y5
+	VMULPD       (CX)(R10*8), Y4, Y2
+	VMULPD       32(CX)(R10*8), Y5, Y3
+	VMULPD       (CX)(R10*8), Y0, Y0
+	VMULPD       32(CX)(R10*8), Y1, Y1
+	VMULPD       Y0, Y6, Y0
+	VMULPD       Y1, Y7, Y1
+	ADDQ         $0x08, R10
+	LEAQ         -4(R8), R10
+	VMOVUPD      Y2, Y4
+	CMPQ         SI, R10
+	JGT          part14
+	VMOVUPD      (AX)(SI*8), Y4
 	VBROADCASTSD scale+56(FP), Y5
 	VBROADCASTSD shift+64(FP), Y6
-	VFMADD213PD  Y6, Y5, Y3
-	VADDPD       Y3, Y2, Y2
-	VMOVUPD      Y2, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	VMOVUPD      Y4, Y3
-	CMPQ         BX, CX
-	JGT          part4
-	VMOVUPD      (AX)(BX*8), Y2
-	VBROADCASTSD scale+56(FP), Y3
+	VFMADD213PD  Y6, Y5, Y4
+	VADDPD       Y4, Y2, Y2
+	VMOVUPD      Y2, (R9)(SI*8)
+	ADDQ         $0x04, SI
+	VMOVUPD      Y3, Y4
+	CMPQ         SI, R10
+	JGT          part14
+	VMOVUPD      (AX)(SI*8), Y2
+	VBROADCASTSD scale+56(FP), Y4
 	VBROADCASTSD shift+64(FP), Y5
-	VFMADD213PD  Y5, Y3, Y2
-	VADDPD       Y2, Y4, Y2
-	VMOVUPD      Y2, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	VMOVUPD      Y0, Y3
-	CMPQ         BX, CX
-	JGT          part4
-	VMOVUPD      (AX)(BX*8), Y2
+	VFMADD213PD  Y5, Y4, Y2
+	VADDPD       Y2, Y3, Y2
+	VMOVUPD      Y2, (R9)(SI*8)
+	ADDQ         $0x04, SI
+	VMOVUPD      Y0, Y4
+	CMPQ         SI, R10
+	JGT          part14
+	VMOVUPD      (AX)(SI*8), Y2
 	VBROADCASTSD scale+56(FP), Y3
 	VBROADCASTSD shift+64(FP), Y4
 	VFMADD213PD  Y4, Y3, Y2
 	VADDPD       Y2, Y0, Y0
-	VMOVUPD      Y0, (DX)(BX*8)
-	ADDQ         $0x04, BX
-	VMOVUPD      Y1, Y3
+	VMOVUPD      Y0, (R9)(SI*8)
+	ADDQ         $0x04, SI
+	VMOVUPD      Y1, Y4
 
-part4:
-	CMPQ         BX, SI
-	JGE          done5
-	LEAQ         (BX), CX
-	SUBQ         SI, CX
-	LEAQ         tails<>+32(SB), SI
-	VMOVUPD      (SI)(CX*8), Y0
-	VMASKMOVPD   (AX)(BX*8), Y0, Y1
+part14:
+	CMPQ         SI, R8
+	JGE          done15
+	LEAQ         (SI), R10
+	SUBQ         R8, R10
+	LEAQ         tails<>+32(SB), R11
+	VMOVUPD      (R11)(R10*8), Y0
+	VMASKMOVPD   (AX)(SI*8), Y0, Y1
 	VBROADCASTSD scale+56(FP), Y2
-	VBROADCASTSD shift+64(FP), Y4
-	VFMADD213PD  Y4, Y2, Y1
-	VADDPD       Y1, Y3, Y1
-	VMASKMOVPD   Y1, Y0, (DX)(BX*8)
+	VBROADCASTSD shift+64(FP), Y3
+	VFMADD213PD  Y3, Y2, Y1
+	VADDPD       Y1, Y4, Y1
+	VMASKMOVPD   Y1, Y0, (R9)(SI*8)
 
-done5:
-done3:
+done15:
+done13:
+	MOVQ R8, SI
+	CMPQ SI, DI
+	JLE  loop1
+
+done2:
 	VZEROUPPER
 	RET
 
 avx512:
 	MOVQ a_base+32(FP), AX
-	MOVQ state+0(FP), CX
-	MOVQ dst_base+8(FP), DX
-	XORQ BX, BX
-	MOVQ dst_len+16(FP), SI
-	LEAQ -32(SI), DI
-	CMPQ BX, DI
-	JGT  done7
+	LEAQ 63(SP), CX
+	ANDQ $-64, CX
+	LEAQ 1024(CX), DX
+	LEAQ 2048(CX), BX
+	XORQ SI, SI
+	MOVQ dst_len+16(FP), DI
+	LEAQ -1(DI), DI
+	CMPQ SI, DI
+	JGT  done17
 
-loop6:
-	VMOVUPD          (CX), Z0
-	VMOVUPD          64(CX), Z1
-	VMOVUPD          128(CX), Z2
-	VMOVUPD          192(CX), Z3
-	VPADDQ           Z3, Z0, Z4
-	VPROLQ           $0x17, Z4, Z4
-	VPADDQ           Z0, Z4, Z4
-	VXORPD           Z0, Z2, Z2
-	VXORPD           Z1, Z3, Z3
-	VXORPD           Z3, Z0, Z0
-	VXORPD           Z2, Z1, Z5
-	VPSLLQ           $0x11, Z1, Z1
-	VXORPD           Z1, Z2, Z1
-	VPROLQ           $0x2d, Z3, Z2
-	VPADDQ           Z2, Z0, Z3
-	VPROLQ           $0x17, Z3, Z3
-	VPADDQ           Z0, Z3, Z3
-	VXORPD           Z0, Z1, Z1
-	VXORPD           Z5, Z2, Z2
-	VXORPD           Z2, Z0, Z0
-	VXORPD           Z1, Z5, Z6
-	VPSLLQ           $0x11, Z5, Z5
-	VXORPD           Z5, Z1, Z1
-	VPROLQ           $0x2d, Z2, Z2
-	VPADDQ           Z2, Z0, Z5
-	VPROLQ           $0x17, Z5, Z5
-	VPADDQ           Z0, Z5, Z5
-	VXORPD           Z0, Z1, Z1
-	VXORPD           Z6, Z2, Z2
-	VXORPD           Z2, Z0, Z0
-	VXORPD           Z1, Z6, Z7
-	VPSLLQ           $0x11, Z6, Z6
-	VXORPD           Z6, Z1, Z1
-	VPROLQ           $0x2d, Z2, Z2
-	VPADDQ           Z2, Z0, Z6
-	VPROLQ           $0x17, Z6, Z6
-	VPADDQ           Z0, Z6, Z6
-	VXORPD           Z0, Z1, Z1
-	VXORPD           Z7, Z2, Z2
-	VXORPD           Z2, Z0, Z0
-	VXORPD           Z1, Z7, Z8
-	VPSLLQ           $0x11, Z7, Z7
-	VXORPD           Z7, Z1, Z1
-	VPROLQ           $0x2d, Z2, Z2
-	VMOVUPD          Z0, (CX)
-	VMOVUPD          Z8, 64(CX)
-	VMOVUPD          Z1, 128(CX)
-	VMOVUPD          Z2, 192(CX)
-	VPSRLQ           $0x0c, Z4, Z0
-	VPSRLQ           $0x0c, Z5, Z1
+loop16:
+	LEAQ    256(SI), R8
+	MOVQ    dst_len+16(FP), R9
+	CMPQ    R8, R9
+	MOVQ    dst_len+16(FP), R9
+	CMOVQGT R9, R8
+	LEAQ    15(R8), R9
+	SUBQ    SI, R9
+	SHRQ    $0x01, R9
+	ANDQ    $-8, R9
+	MOVQ    state+0(FP), R10
+	VMOVUPD (R10), Z0
+	VMOVUPD 64(R10), Z1
+	VMOVUPD 128(R10), Z2
+	VMOVUPD 192(R10), Z3
+	XORQ    R11, R11
+	LEAQ    -8(R9), R12
+	CMPQ    R11, R12
+	JGT     done19
+
+loop18:
+	VPADDQ  Z3, Z0, Z4
+	VPROLQ  $0x17, Z4, Z4
+	VPADDQ  Z0, Z4, Z4
+	VPSLLQ  $0x11, Z1, Z5
+	VXORPD  Z0, Z2, Z2
+	VXORPD  Z1, Z3, Z3
+	VXORPD  Z2, Z1, Z1
+	VXORPD  Z3, Z0, Z0
+	VXORPD  Z5, Z2, Z2
+	VPROLQ  $0x2d, Z3, Z3
+	VMOVUPD Z3, Z3
+	VMOVUPD Z4, (CX)(R11*8)
+	VPADDQ  Z3, Z0, Z4
+	VPROLQ  $0x17, Z4, Z4
+	VPADDQ  Z0, Z4, Z4
+	VPSLLQ  $0x11, Z1, Z5
+	VXORPD  Z0, Z2, Z2
+	VXORPD  Z1, Z3, Z3
+	VXORPD  Z2, Z1, Z1
+	VXORPD  Z3, Z0, Z0
+	VXORPD  Z5, Z2, Z2
+	VPROLQ  $0x2d, Z3, Z3
+	VMOVUPD Z3, Z3
+	VMOVUPD Z4, (DX)(R11*8)
+	ADDQ    $0x00000008, R11
+	CMPQ    R11, R12
+	JLE     loop18
+
+done19:
+	VMOVUPD Z0, (R10)
+	VMOVUPD Z1, 64(R10)
+	VMOVUPD Z2, 128(R10)
+	VMOVUPD Z3, 192(R10)
+	XORQ    R10, R10
+	LEAQ    -8(R9), R11
+	CMPQ    R10, R11
+	JGT     done21
+
+loop20:
+	VMOVUPD     (CX)(R10*8), Z0
+	VPSRLQ      $0x0c, Z0, Z0
+	VORPD.BCST  constants<>+0(SB), Z0, Z0
+	VSUBPD.BCST constants<>+32(SB), Z0, Z0
+	VPADDQ.BCST constants<>+64(SB), Z0, Z0
+	VPSRLQ      $0x34, Z0, Z1
+	VORPD.BCST  constants<>+96(SB), Z1, Z1
+	VSUBPD.BCST constants<>+128(SB), Z1, Z1
+	VANDPD.BCST constants<>+160(SB), Z0, Z0
+	VPADDQ.BCST constants<>+192(SB), Z0, Z0
+	VMULPD.BCST constants<>+224(SB), Z1, Z1
+	VMOVUPD     Z1, (BX)(R10*8)
+	VSUBPD.BCST constants<>+0(SB), Z0, Z1
+	VADDPD.BCST constants<>+0(SB), Z0, Z0
+	VDIVPD      Z0, Z1, Z0
+	VMOVUPD     Z0, (CX)(R10*8)
+	ADDQ        $0x00000008, R10
+	CMPQ        R10, R11
+	JLE         loop20
+
+done21:
+	XORQ R10, R10
+	LEAQ -32(R9), R11
+	CMPQ R10, R11
+	JGT  done23
+
+loop22:
+	VMOVUPD      (CX)(R10*8), Z0
+	VMOVUPD      64(CX)(R10*8), Z1
+	VMOVUPD      128(CX)(R10*8), Z2
+	VMOVUPD      192(CX)(R10*8), Z3
+	VMULPD       Z0, Z0, Z4
+	VMULPD       Z1, Z1, Z5
+	VMULPD       Z2, Z2, Z6
+	VMULPD       Z3, Z3, Z7
+	VBROADCASTSD constants<>+288(SB), Z8
+	VBROADCASTSD constants<>+288(SB), Z9
+	VBROADCASTSD constants<>+288(SB), Z10
+	VBROADCASTSD constants<>+288(SB), Z11
+	VBROADCASTSD constants<>+256(SB), Z12
+	VFMADD231PD  Z12, Z4, Z8
+	VFMADD231PD  Z12, Z5, Z9
+	VFMADD231PD  Z12, Z6, Z10
+	VFMADD231PD  Z12, Z7, Z11
+	VBROADCASTSD constants<>+320(SB), Z12
+	VFMADD213PD  Z12, Z4, Z8
+	VFMADD213PD  Z12, Z5, Z9
+	VFMADD213PD  Z12, Z6, Z10
+	VFMADD213PD  Z12, Z7, Z11
+	VBROADCASTSD constants<>+352(SB), Z12
+	VFMADD213PD  Z12, Z4, Z8
+	VFMADD213PD  Z12, Z5, Z9
+	VFMADD213PD  Z12, Z6, Z10
+	VFMADD213PD  Z12, Z7, Z11
+	VBROADCASTSD constants<>+384(SB), Z12
+	VFMADD213PD  Z12, Z4, Z8
+	VFMADD213PD  Z12, Z5, Z9
+	VFMADD213PD  Z12, Z6, Z10
+	VFMADD213PD  Z12, Z7, Z11
+	VBROADCASTSD constants<>+416(SB), Z12
+	VFMADD213PD  Z12, Z4, Z8
+	VFMADD213PD  Z12, Z5, Z9
+	VFMADD213PD  Z12, Z6, Z10
+	VFMADD213PD  Z12, Z7, Z11
+	VBROADCASTSD constants<>+448(SB), Z12
+	VFMADD213PD  Z12, Z4, Z8
+	VFMADD213PD  Z12, Z5, Z9
+	VFMADD213PD  Z12, Z6, Z10
+	VFMADD213PD  Z12, Z7, Z11
+	VFMADD213PD  (BX)(R10*8), Z0, Z8
+	VFMADD213PD  64(BX)(R10*8), Z1, Z9
+	VFMADD213PD  128(BX)(R10*8), Z2, Z10
+	VFMADD213PD  192(BX)(R10*8), Z3, Z11
+	VSQRTPD      Z8, Z0
+	VSQRTPD      Z9, Z1
+	VSQRTPD      Z10, Z2
+	VSQRTPD      Z11, Z3
+	VMOVUPD      (DX)(R10*8), Z4
+	VMOVUPD      64(DX)(R10*8), Z5
+	VMOVUPD      128(DX)(R10*8), Z6
+	VMOVUPD      192(DX)(R10*8), Z7
+	VPSLLQ       $0x3f, Z4, Z4
+	VPSLLQ       $0x3f, Z5, Z5
+	VPSLLQ       $0x3f, Z6, Z6
+	VPSLLQ       $0x3f, Z7, Z7
+	VBROADCASTSD sd+72(FP), Z8
+	VXORPD       Z8, Z4, Z4
+	VXORPD       Z8, Z5, Z5
+	VXORPD       Z8, Z6, Z6
+	VXORPD       Z8, Z7, Z7
+	VMULPD       Z4, Z0, Z0
+	VMULPD       Z5, Z1, Z1
+	VMULPD       Z6, Z2, Z2
+	VMULPD       Z7, Z3, Z3
+	VMOVUPD      Z0, (CX)(R10*8)
+	VMOVUPD      Z1, 64(CX)(R10*8)
+	VMOVUPD      Z2, 128(CX)(R10*8)
+	VMOVUPD      Z3, 192(CX)(R10*8)
+	ADDQ         $0x00000020, R10
+	CMPQ         R10, R11
+	JLE          loop22
+
+done23:
+	LEAQ -8(R9), R9
+	CMPQ R10, R9
+	JGT  done25
+
+loop24:
+	VMOVUPD          (CX)(R10*8), Z0
+	VMULPD           Z0, Z0, Z1
+	VBROADCASTSD     constants<>+288(SB), Z2
+	VFMADD231PD.BCST constants<>+256(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+320(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+352(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+384(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+416(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+448(SB), Z1, Z2
+	VFMADD213PD      (BX)(R10*8), Z0, Z2
+	VSQRTPD          Z2, Z0
+	VMOVUPD          (DX)(R10*8), Z1
+	VPSLLQ           $0x3f, Z1, Z1
+	VBROADCASTSD     sd+72(FP), Z2
+	VXORPD           Z2, Z1, Z1
+	VMULPD           Z1, Z0, Z0
+	VMOVUPD          Z0, (CX)(R10*8)
+	ADDQ             $0x00000008, R10
+	CMPQ             R10, R9
+	JLE              loop24
+
+done25:
+	MOVQ dst_base+8(FP), R9
+	XORQ R10, R10
+	LEAQ -16(R8), R11
+	CMPQ SI, R11
+	JGT  done27
+
+loop26:
+	VMOVUPD          (DX)(R10*8), Z0
+	VPSRLQ           $0x0c, Z0, Z0
 	VORPD.BCST       constants<>+0(SB), Z0, Z0
-	VORPD.BCST       constants<>+0(SB), Z1, Z1
-	VSUBPD.BCST      constants<>+32(SB), Z0, Z0
-	VSUBPD.BCST      constants<>+32(SB), Z1, Z1
-	VPADDQ.BCST      constants<>+64(SB), Z0, Z0
-	VPADDQ.BCST      constants<>+64(SB), Z1, Z1
-	VPSRLQ           $0x34, Z0, Z2
-	VPSRLQ           $0x34, Z1, Z4
-	VORPD.BCST       constants<>+96(SB), Z2, Z2
-	VORPD.BCST       constants<>+96(SB), Z4, Z4
-	VSUBPD.BCST      constants<>+128(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+128(SB), Z4, Z4
-	VANDPD.BCST      constants<>+160(SB), Z0, Z0
-	VANDPD.BCST      constants<>+160(SB), Z1, Z1
-	VPADDQ.BCST      constants<>+192(SB), Z0, Z0
-	VPADDQ.BCST      constants<>+192(SB), Z1, Z1
-	VSUBPD.BCST      constants<>+0(SB), Z0, Z5
-	VSUBPD.BCST      constants<>+0(SB), Z1, Z7
-	VADDPD.BCST      constants<>+0(SB), Z0, Z0
-	VADDPD.BCST      constants<>+0(SB), Z1, Z1
-	VDIVPD           Z0, Z5, Z0
-	VDIVPD           Z1, Z7, Z1
-	VPSRLQ           $0x0c, Z3, Z5
-	VPSRLQ           $0x0c, Z6, Z7
-	VORPD.BCST       constants<>+0(SB), Z5, Z5
-	VORPD.BCST       constants<>+0(SB), Z7, Z7
-	VSUBPD.BCST      constants<>+224(SB), Z5, Z5
-	VSUBPD.BCST      constants<>+224(SB), Z7, Z7
-	VMULPD           Z5, Z5, Z8
-	VMULPD           Z7, Z7, Z9
-	VPSLLQ           $0x3f, Z3, Z3
-	VPSLLQ           $0x3f, Z6, Z6
-	VBROADCASTSD     sd+72(FP), Z10
-	VXORPD           Z10, Z3, Z3
-	VXORPD           Z10, Z6, Z6
-	VMULPD           Z0, Z0, Z10
-	VMULPD           Z1, Z1, Z11
-	VBROADCASTSD     constants<>+288(SB), Z12
-	VBROADCASTSD     constants<>+288(SB), Z13
-	VFMADD231PD.BCST constants<>+256(SB), Z10, Z12
-	VFMADD231PD.BCST constants<>+256(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+320(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+320(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+352(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+352(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+384(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+384(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+416(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+416(SB), Z11, Z13
-	VFMADD213PD.BCST constants<>+448(SB), Z10, Z12
-	VFMADD213PD.BCST constants<>+448(SB), Z11, Z13
-	VMULPD.BCST      constants<>+480(SB), Z2, Z2
-	VMULPD.BCST      constants<>+480(SB), Z4, Z4
-	VFMADD213PD      Z2, Z0, Z12
-	VFMADD213PD      Z4, Z1, Z13
-	VSQRTPD          Z12, Z0
-	VSQRTPD          Z13, Z1
+	VSUBPD.BCST      constants<>+480(SB), Z0, Z0
+	VMULPD           Z0, Z0, Z1
 	VBROADCASTSD     constants<>+544(SB), Z2
-	VBROADCASTSD     constants<>+544(SB), Z4
-	VFMADD231PD.BCST constants<>+512(SB), Z8, Z2
-	VFMADD231PD.BCST constants<>+512(SB), Z9, Z4
-	VBROADCASTSD     constants<>+608(SB), Z10
-	VBROADCASTSD     constants<>+608(SB), Z11
-	VFMADD231PD.BCST constants<>+576(SB), Z8, Z10
-	VFMADD231PD.BCST constants<>+576(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+640(SB), Z8, Z2
-	VFMADD213PD.BCST constants<>+640(SB), Z9, Z4
-	VFMADD213PD.BCST constants<>+672(SB), Z8, Z10
-	VFMADD213PD.BCST constants<>+672(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+704(SB), Z8, Z2
-	VFMADD213PD.BCST constants<>+704(SB), Z9, Z4
-	VFMADD213PD.BCST constants<>+736(SB), Z8, Z10
-	VFMADD213PD.BCST constants<>+736(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+768(SB), Z8, Z2
-	VFMADD213PD.BCST constants<>+768(SB), Z9, Z4
-	VFMADD213PD.BCST constants<>+800(SB), Z8, Z10
-	VFMADD213PD.BCST constants<>+800(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+832(SB), Z8, Z2
-	VFMADD213PD.BCST constants<>+832(SB), Z9, Z4
-	VFMADD213PD.BCST constants<>+864(SB), Z8, Z10
-	VFMADD213PD.BCST constants<>+864(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+896(SB), Z8, Z2
-	VFMADD213PD.BCST constants<>+896(SB), Z9, Z4
-	VFMADD213PD.BCST constants<>+928(SB), Z8, Z10
-	VFMADD213PD.BCST constants<>+928(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+960(SB), Z8, Z2
-	VFMADD213PD.BCST constants<>+960(SB), Z9, Z4
-	VFMADD213PD.BCST constants<>+992(SB), Z8, Z10
-	VFMADD213PD.BCST constants<>+992(SB), Z9, Z11
-	VFMADD213PD.BCST constants<>+0(SB), Z8, Z2
-	VFMADD213PD.BCST constants<>+0(SB), Z9, Z4
-	VMULPD           Z3, Z2, Z2
-	VMULPD           Z6, Z4, Z4
-	VMULPD           Z3, Z5, Z3
-	VMULPD           Z6, Z7, Z5
-	VMULPD           Z3, Z10, Z3
-	VMULPD           Z5, Z11, Z5
-	VMULPD           Z0, Z2, Z2
-	VMULPD           Z1, Z4, Z4
+	VFMADD231PD.BCST constants<>+512(SB), Z1, Z2
+	VBROADCASTSD     constants<>+608(SB), Z3
+	VFMADD231PD.BCST constants<>+576(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+640(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+672(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+704(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+736(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+768(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+800(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+832(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+864(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+896(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+928(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+960(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+992(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+0(SB), Z1, Z2
+	VMULPD           (CX)(R10*8), Z2, Z1
+	VMULPD           (CX)(R10*8), Z0, Z0
 	VMULPD           Z0, Z3, Z0
-	VMULPD           Z1, Z5, Z1
-	VMOVUPD          (AX)(BX*8), Z3
-	VBROADCASTSD     scale+56(FP), Z5
-	VBROADCASTSD     shift+64(FP), Z6
-	VFMADD213PD      Z6, Z5, Z3
-	VADDPD           Z3, Z2, Z2
-	VMOVUPD          Z2, (DX)(BX*8)
-	ADDQ             $0x08, BX
-	VMOVUPD          (AX)(BX*8), Z2
-	VBROADCASTSD     scale+56(FP), Z3
-	VBROADCASTSD     shift+64(FP), Z5
-	VFMADD213PD      Z5, Z3, Z2
-	VADDPD           Z2, Z0, Z0
-	VMOVUPD          Z0, (DX)(BX*8)
-	ADDQ             $0x08, BX
-	VMOVUPD          (AX)(BX*8), Z0
-	VBROADCASTSD     scale+56(FP), Z2
-	VBROADCASTSD     shift+64(FP), Z3
-	VFMADD213PD      Z3, Z2, Z0
-	VADDPD           Z0, Z4, Z0
-	VMOVUPD          Z0, (DX)(BX*8)
-	ADDQ             $0x08, BX
-	VMOVUPD          (AX)(BX*8), Z0
-	VBROADCASTSD     scale+56(FP), Z2
-	VBROADCASTSD     shift+64(FP), Z3
-	VFMADD213PD      Z3, Z2, Z0
-	VADDPD           Z0, Z1, Z0
-	VMOVUPD          Z0, (DX)(BX*8)
-	ADDQ             $0x08, BX
-	CMPQ             BX, DI
-	JLE              loop6
-
-done7:
-	LEAQ -16(SI), DI
-	CMPQ BX, DI
-	JGT  done9
-
-loop8:
-	VMOVUPD          (CX), Z0
-	VMOVUPD          64(CX), Z1
-	VMOVUPD          128(CX), Z2
-	VMOVUPD          192(CX), Z3
-	VPADDQ           Z3, Z0, Z4
-	VPROLQ           $0x17, Z4, Z4
-	VPADDQ           Z0, Z4, Z4
-	VXORPD           Z0, Z2, Z2
-	VXORPD           Z1, Z3, Z3
-	VXORPD           Z3, Z0, Z0
-	VXORPD           Z2, Z1, Z5
-	VPSLLQ           $0x11, Z1, Z1
-	VXORPD           Z1, Z2, Z1
-	VPROLQ           $0x2d, Z3, Z2
-	VPADDQ           Z2, Z0, Z3
-	VPROLQ           $0x17, Z3, Z3
-	VPADDQ           Z0, Z3, Z3
-	VXORPD           Z0, Z1, Z1
-	VXORPD           Z5, Z2, Z2
-	VXORPD           Z2, Z0, Z0
-	VXORPD           Z1, Z5, Z6
-	VPSLLQ           $0x11, Z5, Z5
-	VXORPD           Z5, Z1, Z1
-	VPROLQ           $0x2d, Z2, Z2
-	VMOVUPD          Z0, (CX)
-	VMOVUPD          Z6, 64(CX)
-	VMOVUPD          Z1, 128(CX)
-	VMOVUPD          Z2, 192(CX)
-	VPSRLQ           $0x0c, Z4, Z0
-	VORPD.BCST       constants<>+0(SB), Z0, Z0
-	VSUBPD.BCST      constants<>+32(SB), Z0, Z0
-	VPADDQ.BCST      constants<>+64(SB), Z0, Z0
-	VPSRLQ           $0x34, Z0, Z1
-	VORPD.BCST       constants<>+96(SB), Z1, Z1
-	VSUBPD.BCST      constants<>+128(SB), Z1, Z1
-	VANDPD.BCST      constants<>+160(SB), Z0, Z0
-	VPADDQ.BCST      constants<>+192(SB), Z0, Z0
-	VSUBPD.BCST      constants<>+0(SB), Z0, Z2
-	VADDPD.BCST      constants<>+0(SB), Z0, Z0
-	VDIVPD           Z0, Z2, Z0
-	VPSRLQ           $0x0c, Z3, Z2
-	VORPD.BCST       constants<>+0(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+224(SB), Z2, Z2
-	VMULPD           Z2, Z2, Z4
-	VPSLLQ           $0x3f, Z3, Z3
-	VBROADCASTSD     sd+72(FP), Z5
-	VXORPD           Z5, Z3, Z3
-	VMULPD           Z0, Z0, Z5
-	VBROADCASTSD     constants<>+288(SB), Z6
-	VFMADD231PD.BCST constants<>+256(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+320(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+352(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+384(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+416(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+448(SB), Z5, Z6
-	VMULPD.BCST      constants<>+480(SB), Z1, Z1
-	VFMADD213PD      Z1, Z0, Z6
-	VSQRTPD          Z6, Z0
-	VBROADCASTSD     constants<>+544(SB), Z1
-	VFMADD231PD.BCST constants<>+512(SB), Z4, Z1
-	VBROADCASTSD     constants<>+608(SB), Z5
-	VFMADD231PD.BCST constants<>+576(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+640(SB), Z4, Z1
-	VFMADD213PD.BCST constants<>+672(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+704(SB), Z4, Z1
-	VFMADD213PD.BCST constants<>+736(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+768(SB), Z4, Z1
-	VFMADD213PD.BCST constants<>+800(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+832(SB), Z4, Z1
-	VFMADD213PD.BCST constants<>+864(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+896(SB), Z4, Z1
-	VFMADD213PD.BCST constants<>+928(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+960(SB), Z4, Z1
-	VFMADD213PD.BCST constants<>+992(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+0(SB), Z4, Z1
-	VMULPD           Z3, Z1, Z1
-	VMULPD           Z3, Z2, Z2
-	VMULPD           Z2, Z5, Z2
-	VMULPD           Z0, Z1, Z1
-	VMULPD           Z0, Z2, Z0
-	VMOVUPD          (AX)(BX*8), Z2
+	ADDQ             $0x08, R10
+	VMOVUPD          (AX)(SI*8), Z2
 	VBROADCASTSD     scale+56(FP), Z3
 	VBROADCASTSD     shift+64(FP), Z4
 	VFMADD213PD      Z4, Z3, Z2
 	VADDPD           Z2, Z1, Z1
-	VMOVUPD          Z1, (DX)(BX*8)
-	ADDQ             $0x08, BX
-	VMOVUPD          (AX)(BX*8), Z1
+	VMOVUPD          Z1, (R9)(SI*8)
+	ADDQ             $0x08, SI
+	VMOVUPD          (AX)(SI*8), Z1
 	VBROADCASTSD     scale+56(FP), Z2
 	VBROADCASTSD     shift+64(FP), Z3
 	VFMADD213PD      Z3, Z2, Z1
 	VADDPD           Z1, Z0, Z0
-	VMOVUPD          Z0, (DX)(BX*8)
-	ADDQ             $0x08, BX
-	CMPQ             BX, DI
-	JLE              loop8
+	VMOVUPD          Z0, (R9)(SI*8)
+	ADDQ             $0x08, SI
+	CMPQ             SI, R11
+	JLE              loop26
 
-done9:
-	CMPQ             BX, SI
-	JGE              done10
-	VMOVUPD          (CX), Z0
-	VMOVUPD          64(CX), Z1
-	VMOVUPD          128(CX), Z2
-	VMOVUPD          192(CX), Z3
-	VPADDQ           Z3, Z0, Z4
-	VPROLQ           $0x17, Z4, Z4
-	VPADDQ           Z0, Z4, Z4
-	VXORPD           Z0, Z2, Z2
-	VXORPD           Z1, Z3, Z3
-	VXORPD           Z3, Z0, Z0
-	VXORPD           Z2, Z1, Z5
-	VPSLLQ           $0x11, Z1, Z1
-	VXORPD           Z1, Z2, Z1
-	VPROLQ           $0x2d, Z3, Z2
-	VPADDQ           Z2, Z0, Z3
-	VPROLQ           $0x17, Z3, Z3
-	VPADDQ           Z0, Z3, Z3
-	VXORPD           Z0, Z1, Z1
-	VXORPD           Z5, Z2, Z2
-	VXORPD           Z2, Z0, Z0
-	VXORPD           Z1, Z5, Z6
-	VPSLLQ           $0x11, Z5, Z5
-	VXORPD           Z5, Z1, Z1
-	VPROLQ           $0x2d, Z2, Z2
-	VMOVUPD          Z0, (CX)
-	VMOVUPD          Z6, 64(CX)
-	VMOVUPD          Z1, 128(CX)
-	VMOVUPD          Z2, 192(CX)
-	VPSRLQ           $0x0c, Z4, Z0
+done27:
+	CMPQ             SI, R8
+	JGE              done28
+	VMOVUPD          (DX)(R10*8), Z0
+	VPSRLQ           $0x0c, Z0, Z0
 	VORPD.BCST       constants<>+0(SB), Z0, Z0
-	VSUBPD.BCST      constants<>+32(SB), Z0, Z0
-	VPADDQ.BCST      constants<>+64(SB), Z0, Z0
-	VPSRLQ           $0x34, Z0, Z1
-	VORPD.BCST       constants<>+96(SB), Z1, Z1
-	VSUBPD.BCST      constants<>+128(SB), Z1, Z1
-	VANDPD.BCST      constants<>+160(SB), Z0, Z0
-	VPADDQ.BCST      constants<>+192(SB), Z0, Z0
-	VSUBPD.BCST      constants<>+0(SB), Z0, Z2
-	VADDPD.BCST      constants<>+0(SB), Z0, Z0
-	VDIVPD           Z0, Z2, Z0
-	VPSRLQ           $0x0c, Z3, Z2
-	VORPD.BCST       constants<>+0(SB), Z2, Z2
-	VSUBPD.BCST      constants<>+224(SB), Z2, Z2
-	VMULPD           Z2, Z2, Z4
-	VPSLLQ           $0x3f, Z3, Z3
-	VBROADCASTSD     sd+72(FP), Z5
-	VXORPD           Z5, Z3, Z3
-	VMULPD           Z0, Z0, Z5
-	VBROADCASTSD     constants<>+288(SB), Z6
-	VFMADD231PD.BCST constants<>+256(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+320(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+352(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+384(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+416(SB), Z5, Z6
-	VFMADD213PD.BCST constants<>+448(SB), Z5, Z6
-	VMULPD.BCST      constants<>+480(SB), Z1, Z1
-	VFMADD213PD      Z1, Z0, Z6
-	VSQRTPD          Z6, Z0
-	VBROADCASTSD     constants<>+544(SB), Z1
-	VFMADD231PD.BCST constants<>+512(SB), Z4, Z1
-	VBROADCASTSD     constants<>+608(SB), Z5
-	VFMADD231PD.BCST constants<>+576(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+640(SB), Z4, Z1
-	VFMADD213PD.BCST constants<>+672(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+704(SB), Z4, Z1
-	VFMADD213PD.BCST constants<>+736(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+768(SB), Z4, Z1
-	VFMADD213PD.BCST constants<>+800(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+832(SB), Z4, Z1
-	VFMADD213PD.BCST constants<>+864(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+896(SB), Z4, Z1
-	VFMADD213PD.BCST constants<>+928(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+960(SB), Z4, Z1
-	VFMADD213PD.BCST constants<>+992(SB), Z4, Z5
-	VFMADD213PD.BCST constants<>+0(SB), Z4, Z1
-	VMULPD           Z3, Z1, Z1
-	VMULPD           Z3, Z2, Z2
-	VMULPD           Z2, Z5, Z2
-	VMULPD           Z0, Z1, Z1
-	VMULPD           Z0, Z2, Z0
-	LEAQ             -8(SI), CX
+	VSUBPD.BCST      constants<>+480(SB), Z0, Z0
+	VMULPD           Z0, Z0, Z1
+	VBROADCASTSD     constants<>+544(SB), Z2
+	VFMADD231PD.BCST constants<>+512(SB), Z1, Z2
+	VBROADCASTSD     constants<>+608(SB), Z3
+	VFMADD231PD.BCST constants<>+576(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+640(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+672(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+704(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+736(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+768(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+800(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+832(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+864(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+896(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+928(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+960(SB), Z1, Z2
+	VFMADD213PD.BCST constants<>+992(SB), Z1, Z3
+	VFMADD213PD.BCST constants<>+0(SB), Z1, Z2
+	VMULPD           (CX)(R10*8), Z2, Z1
+	VMULPD           (CX)(R10*8), Z0, Z0
+	VMULPD           Z0, Z3, Z0
+	ADDQ             $0x08, R10
+	LEAQ             -8(R8), R10
 	VMOVUPD          Z1, Z2
-	CMPQ             BX, CX
-	JGT              part11
-	VMOVUPD          (AX)(BX*8), Z2
+	CMPQ             SI, R10
+	JGT              part29
+	VMOVUPD          (AX)(SI*8), Z2
 	VBROADCASTSD     scale+56(FP), Z3
 	VBROADCASTSD     shift+64(FP), Z4
 	VFMADD213PD      Z4, Z3, Z2
 	VADDPD           Z2, Z1, Z1
-	VMOVUPD          Z1, (DX)(BX*8)
-	ADDQ             $0x08, BX
+	VMOVUPD          Z1, (R9)(SI*8)
+	ADDQ             $0x08, SI
 	VMOVUPD          Z0, Z2
 
-part11:
-	CMPQ         BX, SI
-	JGE          done12
-	LEAQ         (BX), CX
-	SUBQ         SI, CX
-	NEGQ         CX
-	XORQ         SI, SI
-	BTSQ         CX, SI
-	DECQ         SI
-	KMOVW        SI, K1
-	VMOVUPD.Z    (AX)(BX*8), K1, Z0
+part29:
+	CMPQ         SI, R8
+	JGE          done30
+	LEAQ         (SI), R10
+	SUBQ         R8, R10
+	NEGQ         R10
+	XORQ         R11, R11
+	BTSQ         R10, R11
+	DECQ         R11
+	KMOVW        R11, K1
+	VMOVUPD.Z    (AX)(SI*8), K1, Z0
 	VBROADCASTSD scale+56(FP), Z1
 	VBROADCASTSD shift+64(FP), Z3
 	VFMADD213PD  Z3, Z1, Z0
 	VADDPD       Z0, Z2, Z0
-	VMOVUPD      Z0, K1, (DX)(BX*8)
+	VMOVUPD      Z0, K1, (R9)(SI*8)
 
-done12:
-done10:
+done30:
+done28:
+	MOVQ R8, SI
+	CMPQ SI, DI
+	JLE  loop16
+
+done17:
 	VZEROUPPER
 	RET
 
@@ -1679,6 +1579,14 @@ TEXT ·uniformsAsm(SB), NOSPLIT, $0-48
 	MOVQ         dst_base+8(FP), CX
 	VBROADCASTSD lo+32(FP), Y0
 	VBROADCASTSD width+40(FP), Y1
+	VMOVUPD      (AX), Y2
+	VMOVUPD      32(AX), Y3
+	VMOVUPD      64(AX), Y4
+	VMOVUPD      96(AX), Y5
+	VMOVUPD      128(AX), Y6
+	VMOVUPD      160(AX), Y7
+	VMOVUPD      192(AX), Y8
+	VMOVUPD      224(AX), Y9
 	XORQ         DX, DX
 	MOVQ         dst_len+16(FP), BX
 	LEAQ         -8(BX), SI
@@ -1686,61 +1594,47 @@ TEXT ·uniformsAsm(SB), NOSPLIT, $0-48
 	JGT          done2
 
 loop1:
-	VMOVUPD     (AX), Y2
-	VMOVUPD     64(AX), Y3
-	VMOVUPD     128(AX), Y4
-	VMOVUPD     192(AX), Y5
-	VPADDQ      Y5, Y2, Y6
-	VPSLLQ      $0x17, Y6, Y7
-	VPSRLQ      $0x29, Y6, Y6
-	VORPD       Y6, Y7, Y6
-	VPADDQ      Y2, Y6, Y6
-	VXORPD      Y2, Y4, Y4
-	VXORPD      Y3, Y5, Y5
-	VXORPD      Y5, Y2, Y2
-	VXORPD      Y4, Y3, Y7
-	VPSLLQ      $0x11, Y3, Y3
-	VXORPD      Y3, Y4, Y3
-	VPSLLQ      $0x2d, Y5, Y4
-	VPSRLQ      $0x13, Y5, Y5
-	VORPD       Y5, Y4, Y4
-	VMOVUPD     Y2, (AX)
-	VMOVUPD     Y7, 64(AX)
-	VMOVUPD     Y3, 128(AX)
-	VMOVUPD     Y4, 192(AX)
-	VMOVUPD     32(AX), Y2
-	VMOVUPD     96(AX), Y3
-	VMOVUPD     160(AX), Y4
-	VMOVUPD     224(AX), Y5
-	VPADDQ      Y5, Y2, Y7
-	VPSLLQ      $0x17, Y7, Y8
-	VPSRLQ      $0x29, Y7, Y7
-	VORPD       Y7, Y8, Y7
-	VPADDQ      Y2, Y7, Y7
-	VXORPD      Y2, Y4, Y4
-	VXORPD      Y3, Y5, Y5
-	VXORPD      Y5, Y2, Y2
-	VXORPD      Y4, Y3, Y8
-	VPSLLQ      $0x11, Y3, Y3
-	VXORPD      Y3, Y4, Y3
-	VPSLLQ      $0x2d, Y5, Y4
-	VPSRLQ      $0x13, Y5, Y5
-	VORPD       Y5, Y4, Y4
-	VMOVUPD     Y2, 32(AX)
-	VMOVUPD     Y8, 96(AX)
-	VMOVUPD     Y3, 160(AX)
-	VMOVUPD     Y4, 224(AX)
-	VPSRLQ      $0x0c, Y6, Y2
-	VPSRLQ      $0x0c, Y7, Y3
-	VORPD       constants<>+0(SB), Y2, Y2
-	VORPD       constants<>+0(SB), Y3, Y3
-	VSUBPD      constants<>+32(SB), Y2, Y2
-	VSUBPD      constants<>+32(SB), Y3, Y3
-	VFMADD213PD Y0, Y1, Y2
-	VMOVUPD     Y2, (CX)(DX*8)
+	VPADDQ      Y8, Y2, Y10
+	VPSLLQ      $0x17, Y10, Y11
+	VPSRLQ      $0x29, Y10, Y10
+	VORPD       Y10, Y11, Y10
+	VPADDQ      Y2, Y10, Y10
+	VPSLLQ      $0x11, Y4, Y11
+	VXORPD      Y2, Y6, Y6
+	VXORPD      Y4, Y8, Y8
+	VXORPD      Y6, Y4, Y4
+	VXORPD      Y8, Y2, Y2
+	VXORPD      Y11, Y6, Y6
+	VPSLLQ      $0x2d, Y8, Y11
+	VPSRLQ      $0x13, Y8, Y8
+	VORPD       Y8, Y11, Y8
+	VMOVUPD     Y8, Y8
+	VPADDQ      Y9, Y3, Y11
+	VPSLLQ      $0x17, Y11, Y12
+	VPSRLQ      $0x29, Y11, Y11
+	VORPD       Y11, Y12, Y11
+	VPADDQ      Y3, Y11, Y11
+	VPSLLQ      $0x11, Y5, Y12
+	VXORPD      Y3, Y7, Y7
+	VXORPD      Y5, Y9, Y9
+	VXORPD      Y7, Y5, Y5
+	VXORPD      Y9, Y3, Y3
+	VXORPD      Y12, Y7, Y7
+	VPSLLQ      $0x2d, Y9, Y12
+	VPSRLQ      $0x13, Y9, Y9
+	VORPD       Y9, Y12, Y9
+	VMOVUPD     Y9, Y9
+	VPSRLQ      $0x0c, Y10, Y10
+	VPSRLQ      $0x0c, Y11, Y11
+	VORPD       constants<>+0(SB), Y10, Y10
+	VORPD       constants<>+0(SB), Y11, Y11
+	VSUBPD      constants<>+32(SB), Y10, Y10
+	VSUBPD      constants<>+32(SB), Y11, Y11
+	VFMADD213PD Y0, Y1, Y10
+	VMOVUPD     Y10, (CX)(DX*8)
 	ADDQ        $0x04, DX
-	VFMADD213PD Y0, Y1, Y3
-	VMOVUPD     Y3, (CX)(DX*8)
+	VFMADD213PD Y0, Y1, Y11
+	VMOVUPD     Y11, (CX)(DX*8)
 	ADDQ        $0x04, DX
 	CMPQ        DX, SI
 	JLE         loop1
@@ -1748,77 +1642,71 @@ loop1:
 done2:
 	CMPQ        DX, BX
 	JGE         done3
-	VMOVUPD     (AX), Y2
-	VMOVUPD     64(AX), Y3
-	VMOVUPD     128(AX), Y4
-	VMOVUPD     192(AX), Y5
-	VPADDQ      Y5, Y2, Y6
-	VPSLLQ      $0x17, Y6, Y7
-	VPSRLQ      $0x29, Y6, Y6
-	VORPD       Y6, Y7, Y6
-	VPADDQ      Y2, Y6, Y6
-	VXORPD      Y2, Y4, Y4
-	VXORPD      Y3, Y5, Y5
-	VXORPD      Y5, Y2, Y2
-	VXORPD      Y4, Y3, Y7
-	VPSLLQ      $0x11, Y3, Y3
-	VXORPD      Y3, Y4, Y3
-	VPSLLQ      $0x2d, Y5, Y4
-	VPSRLQ      $0x13, Y5, Y5
-	VORPD       Y5, Y4, Y4
-	VMOVUPD     Y2, (AX)
-	VMOVUPD     Y7, 64(AX)
-	VMOVUPD     Y3, 128(AX)
-	VMOVUPD     Y4, 192(AX)
-	VMOVUPD     32(AX), Y2
-	VMOVUPD     96(AX), Y3
-	VMOVUPD     160(AX), Y4
-	VMOVUPD     224(AX), Y5
-	VPADDQ      Y5, Y2, Y7
-	VPSLLQ      $0x17, Y7, Y8
-	VPSRLQ      $0x29, Y7, Y7
-	VORPD       Y7, Y8, Y7
-	VPADDQ      Y2, Y7, Y7
-	VXORPD      Y2, Y4, Y4
-	VXORPD      Y3, Y5, Y5
-	VXORPD      Y5, Y2, Y2
-	VXORPD      Y4, Y3, Y8
-	VPSLLQ      $0x11, Y3, Y3
-	VXORPD      Y3, Y4, Y3
-	VPSLLQ      $0x2d, Y5, Y4
-	VPSRLQ      $0x13, Y5, Y5
-	VORPD       Y5, Y4, Y4
-	VMOVUPD     Y2, 32(AX)
-	VMOVUPD     Y8, 96(AX)
-	VMOVUPD     Y3, 160(AX)
-	VMOVUPD     Y4, 224(AX)
-	VPSRLQ      $0x0c, Y6, Y2
-	VPSRLQ      $0x0c, Y7, Y3
-	VORPD       constants<>+0(SB), Y2, Y2
-	VORPD       constants<>+0(SB), Y3, Y3
-	VSUBPD      constants<>+32(SB), Y2, Y2
-	VSUBPD      constants<>+32(SB), Y3, Y3
-	LEAQ        -4(BX), AX
-	VMOVUPD     Y2, Y4
-	CMPQ        DX, AX
+	VPADDQ      Y8, Y2, Y10
+	VPSLLQ      $0x17, Y10, Y11
+	VPSRLQ      $0x29, Y10, Y10
+	VORPD       Y10, Y11, Y10
+	VPADDQ      Y2, Y10, Y10
+	VPSLLQ      $0x11, Y4, Y11
+	VXORPD      Y2, Y6, Y6
+	VXORPD      Y4, Y8, Y8
+	VXORPD      Y6, Y4, Y4
+	VXORPD      Y8, Y2, Y2
+	VXORPD      Y11, Y6, Y6
+	VPSLLQ      $0x2d, Y8, Y11
+	VPSRLQ      $0x13, Y8, Y8
+	VORPD       Y8, Y11, Y8
+	VMOVUPD     Y8, Y8
+	VPADDQ      Y9, Y3, Y11
+	VPSLLQ      $0x17, Y11, Y12
+	VPSRLQ      $0x29, Y11, Y11
+	VORPD       Y11, Y12, Y11
+	VPADDQ      Y3, Y11, Y11
+	VPSLLQ      $0x11, Y5, Y12
+	VXORPD      Y3, Y7, Y7
+	VXORPD      Y5, Y9, Y9
+	VXORPD      Y7, Y5, Y5
+	VXORPD      Y9, Y3, Y3
+	VXORPD      Y12, Y7, Y7
+	VPSLLQ      $0x2d, Y9, Y12
+	VPSRLQ      $0x13, Y9, Y9
+	VORPD       Y9, Y12, Y9
+	VMOVUPD     Y9, Y9
+	VPSRLQ      $0x0c, Y10, Y10
+	VPSRLQ      $0x0c, Y11, Y11
+	VORPD       constants<>+0(SB), Y10, Y10
+	VORPD       constants<>+0(SB), Y11, Y11
+	VSUBPD      constants<>+32(SB), Y10, Y10
+	VSUBPD      constants<>+32(SB), Y11, Y11
+	LEAQ        -4(BX), SI
+	VMOVUPD     Y10, Y12
+	CMPQ        DX, SI
 	JGT         part4
-	VFMADD213PD Y0, Y1, Y2
-	VMOVUPD     Y2, (CX)(DX*8)
+	VFMADD213PD Y0, Y1, Y10
+	VMOVUPD     Y10, (CX)(DX*8)
 	ADDQ        $0x04, DX
-	VMOVUPD     Y3, Y4
+	VMOVUPD     Y11, Y12
 
 part4:
 	CMPQ        DX, BX
 	JGE         done5
-	LEAQ        (DX), AX
-	SUBQ        BX, AX
+	LEAQ        (DX), SI
+	SUBQ        BX, SI
 	LEAQ        tails<>+32(SB), BX
-	VMOVUPD     (BX)(AX*8), Y2
-	VFMADD213PD Y0, Y1, Y4
-	VMASKMOVPD  Y4, Y2, (CX)(DX*8)
+	VMOVUPD     (BX)(SI*8), Y10
+	VFMADD213PD Y0, Y1, Y12
+	VMASKMOVPD  Y12, Y10, (CX)(DX*8)
 
 done5:
 done3:
+	VMOVUPD Y2, (AX)
+	VMOVUPD Y3, 32(AX)
+	VMOVUPD Y4, 64(AX)
+	VMOVUPD Y5, 96(AX)
+	VMOVUPD Y6, 128(AX)
+	VMOVUPD Y7, 160(AX)
+	VMOVUPD Y8, 192(AX)
+	VMOVUPD Y9, 224(AX)
 	VZEROUPPER
 	RET
 
@@ -1827,129 +1715,74 @@ avx512:
 	MOVQ         dst_base+8(FP), CX
 	VBROADCASTSD lo+32(FP), Z0
 	VBROADCASTSD width+40(FP), Z1
+	VMOVUPD      (AX), Z2
+	VMOVUPD      64(AX), Z3
+	VMOVUPD      128(AX), Z4
+	VMOVUPD      192(AX), Z5
 	XORQ         DX, DX
 	MOVQ         dst_len+16(FP), BX
-	LEAQ         -16(BX), SI
+	LEAQ         -8(BX), SI
 	CMPQ         DX, SI
 	JGT          done7
 
 loop6:
-	VMOVUPD     (AX), Z2
-	VMOVUPD     64(AX), Z3
-	VMOVUPD     128(AX), Z4
-	VMOVUPD     192(AX), Z5
 	VPADDQ      Z5, Z2, Z6
 	VPROLQ      $0x17, Z6, Z6
 	VPADDQ      Z2, Z6, Z6
+	VPSLLQ      $0x11, Z3, Z7
 	VXORPD      Z2, Z4, Z4
 	VXORPD      Z3, Z5, Z5
+	VXORPD      Z4, Z3, Z3
 	VXORPD      Z5, Z2, Z2
-	VXORPD      Z4, Z3, Z7
-	VPSLLQ      $0x11, Z3, Z3
-	VXORPD      Z3, Z4, Z3
-	VPROLQ      $0x2d, Z5, Z4
-	VPADDQ      Z4, Z2, Z5
-	VPROLQ      $0x17, Z5, Z5
-	VPADDQ      Z2, Z5, Z5
-	VXORPD      Z2, Z3, Z3
 	VXORPD      Z7, Z4, Z4
-	VXORPD      Z4, Z2, Z2
-	VXORPD      Z3, Z7, Z8
-	VPSLLQ      $0x11, Z7, Z7
-	VXORPD      Z7, Z3, Z3
-	VPROLQ      $0x2d, Z4, Z4
-	VMOVUPD     Z2, (AX)
-	VMOVUPD     Z8, 64(AX)
-	VMOVUPD     Z3, 128(AX)
-	VMOVUPD     Z4, 192(AX)
-	VPSRLQ      $0x0c, Z6, Z2
-	VPSRLQ      $0x0c, Z5, Z3
-	VORPD.BCST  constants<>+0(SB), Z2, Z2
-	VORPD.BCST  constants<>+0(SB), Z3, Z3
-	VSUBPD.BCST constants<>+32(SB), Z2, Z2
-	VSUBPD.BCST constants<>+32(SB), Z3, Z3
-	VFMADD213PD Z0, Z1, Z2
-	VMOVUPD     Z2, (CX)(DX*8)
-	ADDQ        $0x08, DX
-	VFMADD213PD Z0, Z1, Z3
-	VMOVUPD     Z3, (CX)(DX*8)
+	VPROLQ      $0x2d, Z5, Z5
+	VMOVUPD     Z5, Z5
+	VPSRLQ      $0x0c, Z6, Z6
+	VORPD.BCST  constants<>+0(SB), Z6, Z6
+	VSUBPD.BCST constants<>+32(SB), Z6, Z6
+	VFMADD213PD Z0, Z1, Z6
+	VMOVUPD     Z6, (CX)(DX*8)
 	ADDQ        $0x08, DX
 	CMPQ        DX, SI
 	JLE         loop6
 
 done7:
-	LEAQ -8(BX), SI
-	CMPQ DX, SI
-	JGT  done9
-
-loop8:
-	VMOVUPD     (AX), Z2
-	VMOVUPD     64(AX), Z3
-	VMOVUPD     128(AX), Z4
-	VMOVUPD     192(AX), Z5
+	CMPQ        DX, BX
+	JGE         done8
 	VPADDQ      Z5, Z2, Z6
 	VPROLQ      $0x17, Z6, Z6
 	VPADDQ      Z2, Z6, Z6
+	VPSLLQ      $0x11, Z3, Z7
 	VXORPD      Z2, Z4, Z4
 	VXORPD      Z3, Z5, Z5
+	VXORPD      Z4, Z3, Z3
 	VXORPD      Z5, Z2, Z2
-	VXORPD      Z4, Z3, Z7
-	VPSLLQ      $0x11, Z3, Z3
-	VXORPD      Z3, Z4, Z3
-	VPROLQ      $0x2d, Z5, Z4
-	VMOVUPD     Z2, (AX)
-	VMOVUPD     Z7, 64(AX)
-	VMOVUPD     Z3, 128(AX)
-	VMOVUPD     Z4, 192(AX)
-	VPSRLQ      $0x0c, Z6, Z2
-	VORPD.BCST  constants<>+0(SB), Z2, Z2
-	VSUBPD.BCST constants<>+32(SB), Z2, Z2
-	VFMADD213PD Z0, Z1, Z2
-	VMOVUPD     Z2, (CX)(DX*8)
-	ADDQ        $0x08, DX
-	CMPQ        DX, SI
-	JLE         loop8
-
-done9:
+	VXORPD      Z7, Z4, Z4
+	VPROLQ      $0x2d, Z5, Z5
+	VMOVUPD     Z5, Z5
+	VPSRLQ      $0x0c, Z6, Z6
+	VORPD.BCST  constants<>+0(SB), Z6, Z6
+	VSUBPD.BCST constants<>+32(SB), Z6, Z6
+	LEAQ        -8(BX), SI
+	VMOVUPD     Z6, Z6
 	CMPQ        DX, BX
 	JGE         done10
-	VMOVUPD     (AX), Z2
-	VMOVUPD     64(AX), Z3
-	VMOVUPD     128(AX), Z4
-	VMOVUPD     192(AX), Z5
-	VPADDQ      Z5, Z2, Z6
-	VPROLQ      $0x17, Z6, Z6
-	VPADDQ      Z2, Z6, Z6
-	VXORPD      Z2, Z4, Z4
-	VXORPD      Z3, Z5, Z5
-	VXORPD      Z5, Z2, Z2
-	VXORPD      Z4, Z3, Z7
-	VPSLLQ      $0x11, Z3, Z3
-	VXORPD      Z3, Z4, Z3
-	VPROLQ      $0x2d, Z5, Z4
-	VMOVUPD     Z2, (AX)
-	VMOVUPD     Z7, 64(AX)
-	VMOVUPD     Z3, 128(AX)
-	VMOVUPD     Z4, 192(AX)
-	VPSRLQ      $0x0c, Z6, Z2
-	VORPD.BCST  constants<>+0(SB), Z2, Z2
-	VSUBPD.BCST constants<>+32(SB), Z2, Z2
-	LEAQ        -8(BX), AX
-	VMOVUPD     Z2, Z2
-	CMPQ        DX, BX
-	JGE         done12
-	LEAQ        (DX), AX
-	SUBQ        BX, AX
-	NEGQ        AX
+	LEAQ        (DX), SI
+	SUBQ        BX, SI
+	NEGQ        SI
 	XORQ        BX, BX
-	BTSQ        AX, BX
+	BTSQ        SI, BX
 	DECQ        BX
 	KMOVW       BX, K1
-	VFMADD213PD Z0, Z1, Z2
-	VMOVUPD     Z2, K1, (CX)(DX*8)
+	VFMADD213PD Z0, Z1, Z6
+	VMOVUPD     Z6, K1, (CX)(DX*8)
 
-done12:
 done10:
+done8:
+	VMOVUPD Z2, (AX)
+	VMOVUPD Z3, 64(AX)
+	VMOVUPD Z4, 128(AX)
+	VMOVUPD Z5, 192(AX)
 	VZEROUPPER
 	RET
 
@@ -1981,10 +1814,10 @@ DATA constants<>+192(SB)/8, $0x3fe6a09e667f3bcd
 DATA constants<>+200(SB)/8, $0x3fe6a09e667f3bcd
 DATA constants<>+208(SB)/8, $0x3fe6a09e667f3bcd
 DATA constants<>+216(SB)/8, $0x3fe6a09e667f3bcd
-DATA constants<>+224(SB)/8, $0x3ff8000000000000
-DATA constants<>+232(SB)/8, $0x3ff8000000000000
-DATA constants<>+240(SB)/8, $0x3ff8000000000000
-DATA constants<>+248(SB)/8, $0x3ff8000000000000
+DATA constants<>+224(SB)/8, $0xbff62e42fefa39ef
+DATA constants<>+232(SB)/8, $0xbff62e42fefa39ef
+DATA constants<>+240(SB)/8, $0xbff62e42fefa39ef
+DATA constants<>+248(SB)/8, $0xbff62e42fefa39ef
 DATA constants<>+256(SB)/8, $0xbfd58da596bf76bf
 DATA constants<>+264(SB)/8, $0xbfd58da596bf76bf
 DATA constants<>+272(SB)/8, $0xbfd58da596bf76bf
@@ -2013,10 +1846,10 @@ DATA constants<>+448(SB)/8, $0xc010000000000001
 DATA constants<>+456(SB)/8, $0xc010000000000001
 DATA constants<>+464(SB)/8, $0xc010000000000001
 DATA constants<>+472(SB)/8, $0xc010000000000001
-DATA constants<>+480(SB)/8, $0xbff62e42fefa39ef
-DATA constants<>+488(SB)/8, $0xbff62e42fefa39ef
-DATA constants<>+496(SB)/8, $0xbff62e42fefa39ef
-DATA constants<>+504(SB)/8, $0xbff62e42fefa39ef
+DATA constants<>+480(SB)/8, $0x3ff8000000000000
+DATA constants<>+488(SB)/8, $0x3ff8000000000000
+DATA constants<>+496(SB)/8, $0x3ff8000000000000
+DATA constants<>+504(SB)/8, $0x3ff8000000000000
 DATA constants<>+512(SB)/8, $0x3ed1679352a198d1
 DATA constants<>+520(SB)/8, $0x3ed1679352a198d1
 DATA constants<>+528(SB)/8, $0x3ed1679352a198d1

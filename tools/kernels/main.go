@@ -24,6 +24,7 @@ var (
 	asm = build.NewContext()
 	// width is the number of elements in a register of the form being emitted.
 	width int
+	frame operand.Mem
 )
 
 func wide() bool { return width == 8 }
@@ -113,6 +114,18 @@ func checkRegisters(f *ir.Function) error {
 		}
 	}
 	return nil
+}
+
+// stackSpace returns the address of that many aligned elements in the kernel's frame, which both forms share.
+func stackSpace(elements int) reg.Register {
+	if !wide() {
+		asm.Attributes(0) // too large a frame for NOSPLIT
+		frame = asm.AllocLocal(8*elements + 64)
+	}
+	space := asm.GP64()
+	asm.LEAQ(frame.Offset(63), space)
+	asm.ANDQ(operand.I8(-64), space)
+	return space
 }
 
 // param is the address of a scalar argument.

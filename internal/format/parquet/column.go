@@ -18,13 +18,17 @@ type column struct {
 	field  pipeline.Field
 	long   bool // see [format.Stored.Add]
 	decode decoder
+	plain  bool               // its values are 64 bits wide, and need no decoding
 	leaf   int                // its position in a row group
 	groups []parquet.RowGroup // those not yet begun
 
 	left   int64 // rows of this row group, in pages not yet begun
 	pages  parquet.Pages
 	page   parquet.Page
-	values parquet.ValueReader // of page, or nil once it is used up
+	values parquet.ValueReader // of page
+	unread int                 // rows of page
+	levels []byte              // of those rows, 0 for a null; empty if there can be none
+	taken  int                 // values of page
 }
 
 func newColumn(file *parquet.File, source *parquet.Column, note format.ColumnNote) (column, error) {
@@ -64,6 +68,8 @@ func (c *column) settle(stored parquet.Type, note format.ColumnNote) {
 			c.long, c.decode = true, decodeUint64
 		case !logical.IsSigned:
 			c.decode = decodeUint32
+		default:
+			c.plain = stored.Kind() == parquet.Int64
 		}
 	case *thrift.DecimalType:
 		if logical.Scale >= 0 && logical.Scale <= numeral.MaxScale {
@@ -83,15 +89,17 @@ func (c *column) settle(stored parquet.Type, note format.ColumnNote) {
 		}
 	case *thrift.TimestampType:
 		c.settleTimestamp(logical, note)
+		c.plain = stored.Kind() == parquet.Int64 && f.Grain != pipeline.Second
 	}
 }
 
 func (c *column) settlePlain(kind parquet.Kind) {
 	switch f := &c.field; kind {
 	case parquet.Double, parquet.Float:
-		c.decode = decodeFloat
+		c.decode, c.plain = decodeFloat, kind == parquet.Double
 	case parquet.Int64, parquet.Int32:
 		f.Type, c.decode = pipeline.Int, intDecoder(kind)
+		c.plain = kind == parquet.Int64
 	case parquet.Boolean:
 		f.Type, c.decode = pipeline.Bool, decodeInt
 	case parquet.Int96:
@@ -123,16 +131,23 @@ func (c *column) settleTimestamp(stored *thrift.TimestampType, note format.Colum
 func (c *column) read(buffer []parquet.Value) (_ pipeline.Column, fault, damage error) {
 	b := pipeline.NewBuilder(c.field, len(buffer))
 	for len(buffer) > 0 {
-		if c.values == nil {
+		if c.unread == 0 {
 			if err := c.nextPage(); err != nil {
 				return pipeline.Column{}, nil, err
 			}
+			continue
 		}
-		n, err := c.values.ReadValues(buffer)
-		if errors.Is(err, io.EOF) || err == nil && n == 0 {
-			c.values = nil
-		} else if err != nil {
+		n := min(len(buffer), c.unread)
+		if c.plain {
+			c.copyRows(b, n)
+			c.unread, buffer = c.unread-n, buffer[n:]
+			continue
+		}
+		n, err := c.values.ReadValues(buffer[:n])
+		if err != nil && !errors.Is(err, io.EOF) {
 			return pipeline.Column{}, nil, err
+		} else if n == 0 {
+			return pipeline.Column{}, nil, fmt.Errorf("column %s has a page with fewer values than it says", c.field.Name)
 		}
 		for _, v := range buffer[:n] {
 			if v.IsNull() {
@@ -141,9 +156,41 @@ func (c *column) read(buffer []parquet.Value) (_ pipeline.Column, fault, damage 
 				return b.Column(), fmt.Errorf("column %s: %w", c.field.Name, err), nil
 			}
 		}
-		buffer = buffer[n:]
+		c.unread, buffer = c.unread-n, buffer[n:]
 	}
 	return b.Column(), nil, nil
+}
+
+// copyRows appends rows of a plain column straight from its page.
+func (c *column) copyRows(b *pipeline.Builder, rows int) {
+	data := c.page.Data()
+	var indexes []int32
+	if dictionary := c.page.Dictionary(); dictionary != nil {
+		indexes, data = data.Int32(), dictionary.Page().Data()
+	}
+	var floats []float64
+	var ints []int64
+	if c.field.Type == pipeline.Float {
+		floats = data.Double()
+	} else {
+		ints = data.Int64()
+	}
+	for row := range rows {
+		if len(c.levels) > 0 && c.levels[row] == 0 {
+			b.AppendMissing()
+			continue
+		}
+		at := c.taken
+		if c.taken++; indexes != nil {
+			at = int(indexes[at])
+		}
+		if floats != nil {
+			b.AppendFloat(floats[at])
+		} else {
+			b.AppendInt(ints[at])
+		}
+	}
+	c.levels = c.levels[min(rows, len(c.levels)):]
 }
 
 // nextPage holds one row group open at a time, and checks its pages against the footer.
@@ -164,6 +211,6 @@ func (c *column) nextPage() (err error) {
 	if c.left -= c.page.NumValues(); c.left < 0 {
 		return fmt.Errorf("column %s has more rows than the footer says", c.field.Name)
 	}
-	c.values = c.page.Values()
+	c.values, c.unread, c.levels, c.taken = c.page.Values(), int(c.page.NumValues()), c.page.DefinitionLevels(), 0
 	return nil
 }

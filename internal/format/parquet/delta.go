@@ -2,12 +2,10 @@ package parquet
 
 import (
 	"bytes"
-	"encoding/binary"
 	"io"
 	"slices"
 
 	"github.com/parquet-go/parquet-go"
-	codec "github.com/parquet-go/parquet-go/encoding/thrift"
 	thrift "github.com/parquet-go/parquet-go/format"
 )
 
@@ -33,11 +31,10 @@ func rowGroups(file *parquet.File, data *io.SectionReader) (func(leaf int) []par
 			meta.Schema[i] = thrift.SchemaElement{Type: element.Type, RepetitionType: element.RepetitionType, Name: element.Name}
 		}
 	}
-	footer, err := codec.Marshal(new(codec.CompactProtocol), &meta)
+	footer, err := encodeFooter(&meta)
 	if err != nil {
 		return nil, err
 	}
-	footer = append(binary.LittleEndian.AppendUint32(footer, uint32(len(footer))), "PAR1"...)
 	wide, err := openFile(refooted{data, bytes.NewReader(footer)}, data.Size()+int64(len(footer)))
 	return func(leaf int) []parquet.RowGroup {
 		groups := slices.Clone(file.RowGroups())

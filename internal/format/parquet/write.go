@@ -2,12 +2,13 @@
 package parquet
 
 import (
+	"bytes"
+	"encoding/binary"
 	"io"
-	"math"
-	"slices"
-	"unsafe"
 
 	"github.com/parquet-go/parquet-go"
+	codec "github.com/parquet-go/parquet-go/encoding/thrift"
+	thrift "github.com/parquet-go/parquet-go/format"
 
 	"github.com/poissonpipe/poissonpipe/internal/format"
 	"github.com/poissonpipe/poissonpipe/pipeline"
@@ -22,14 +23,16 @@ const (
 	// groupBytes ends a row group, which is held in memory until then.
 	groupBytes   = 16 << 20
 	secondsInDay = 24 * 60 * 60
+	signature    = "PAR1"
 )
 
 type writer struct {
 	*format.Chunks
-	file   *parquet.GenericWriter[any]
-	values []parquet.Value
-	held   int // bytes of values in this row group
-	groups int
+	out     io.Writer
+	written int64
+	footer  thrift.FileMetaData
+	chunks  []chunk
+	page    page
 }
 
 // ordered is a group whose columns keep their order; a plain one sorts them by name.
@@ -44,9 +47,6 @@ func create(out io.Writer, schema pipeline.Schema) (format.Writer, error) {
 	root, notes := ordered{Group: parquet.Group{}}, map[string]format.ColumnNote{}
 	for _, field := range schema.Fields {
 		node, note := nodeOf(field)
-		if field.Type != pipeline.Float { // the digits of an estimate hardly compress
-			node = parquet.Compressed(node, &parquet.Snappy)
-		}
 		root.Group[field.Name] = parquet.Optional(node)
 		root.fields = append(root.fields, parquet.Group{field.Name: root.Group[field.Name]}.Fields()...)
 		if note.Grain != "" || note.Zone != "" || len(note.Meta) > 0 {
@@ -57,14 +57,28 @@ func create(out io.Writer, schema pipeline.Schema) (format.Writer, error) {
 	if err != nil {
 		return nil, err
 	}
-	w := &writer{file: parquet.NewGenericWriter[any](out, parquet.NewSchema("schema", root),
-		parquet.KeyValueMetadata(format.NoteKey, note),
-		parquet.DataPageVersion(1),
-		parquet.DefaultEncoding(&parquet.Plain),
-		parquet.PageBufferSize(min(max(groupBytes/4/len(schema.Fields), 1<<10), 256<<10)),
-	)}
+	w := &writer{out: out}
+	if w.footer, err = emptyFooter(parquet.NewSchema("schema", root), note); err != nil {
+		return nil, err
+	}
+	for i, field := range schema.Fields {
+		w.chunks = append(w.chunks, chunk{field: field, kind: w.footer.Schema[1+i].Type.V})
+	}
 	w.Chunks = format.NewChunks(len(schema.Fields), w.put)
 	return w, nil
+}
+
+// emptyFooter has the library describe a file with no rows.
+func emptyFooter(schema *parquet.Schema, note string) (footer thrift.FileMetaData, err error) {
+	var empty bytes.Buffer
+	if err := parquet.NewWriter(&empty, schema, parquet.KeyValueMetadata(format.NoteKey, note), parquet.PageBufferSize(1)).Close(); err != nil {
+		return footer, err
+	}
+	file, err := openFile(bytes.NewReader(empty.Bytes()), int64(empty.Len()))
+	if err != nil {
+		return footer, err
+	}
+	return *file.Metadata(), nil
 }
 
 // nodeOf returns how a column is stored, and what that leaves unsaid.
@@ -94,61 +108,77 @@ func nodeOf(field pipeline.Field) (parquet.Node, format.ColumnNote) {
 	return parquet.TimestampAdjusted(unit, field.Zone != ""), note
 }
 
+// put adds a page to each column.
 func (w *writer) put(parts []*pipeline.Batch) error {
-	for i, column := range w.file.ColumnWriters() {
-		w.values = w.values[:0]
+	var held int64
+	for i := range w.chunks {
+		c := &w.chunks[i]
 		for _, part := range parts {
-			w.gather(&part.Columns()[i], i)
+			c.gather(&w.page, &part.Columns()[i])
 		}
-		if _, err := column.WriteRowValues(w.values); err != nil {
+		if err := c.add(&w.page); err != nil {
 			return err
 		}
-		w.held += 8 * len(w.values)
+		held += max(int64(len(c.pages))+c.saved, 8*c.rows)
 	}
 	// A file has at most 32,767 row groups, so they double after every 128 GB or more.
-	if w.held < groupBytes<<(w.groups/8192) {
+	if held < groupBytes<<(len(w.footer.RowGroups)/8192) {
 		return nil
 	}
-	w.held, w.groups = 0, w.groups+1
-	return w.file.Flush()
+	return w.endGroup()
 }
 
-// gather appends a column's rows to values.
-func (w *writer) gather(c *pipeline.Column, index int) {
-	start, null := len(w.values), parquet.Value{}.Level(0, 0, index)
-	w.values = slices.Grow(w.values, c.Len())[:start+c.Len()]
-	values := w.values[start:]
-	for row := range values {
-		switch {
-		case c.Type == pipeline.Float && !math.IsNaN(c.Float(row)):
-			values[row] = parquet.DoubleValue(c.Float(row)).Level(0, 1, index)
-		case c.Missing(row):
-			values[row] = null
-		default:
-			values[row] = w.valueOf(c, row).Level(0, 1, index)
+func (w *writer) endGroup() error {
+	if len(w.chunks) == 0 || w.chunks[0].rows == 0 {
+		return nil
+	}
+	group := thrift.RowGroup{NumRows: w.chunks[0].rows, FileOffset: w.offset(), Ordinal: int16(len(w.footer.RowGroups))}
+	for i := range w.chunks {
+		c := &w.chunks[i]
+		meta := c.describe(w.offset())
+		if err := w.write(c.pages); err != nil {
+			return err
+		}
+		c.pages, c.tally = c.pages[:0], tally{}
+		group.Columns = append(group.Columns, thrift.ColumnChunk{MetaData: meta})
+		group.TotalByteSize += meta.TotalUncompressedSize
+		group.TotalCompressedSize += meta.TotalCompressedSize
+	}
+	w.footer.RowGroups = append(w.footer.RowGroups, group)
+	w.footer.NumRows += group.NumRows
+	return nil
+}
+
+// offset is where the next write will go.
+func (w *writer) offset() int64 { return int64(len(signature)) + w.written }
+
+func (w *writer) write(data []byte) error {
+	if w.written == 0 {
+		if _, err := io.WriteString(w.out, signature); err != nil {
+			return err
 		}
 	}
-}
-
-func (w *writer) valueOf(c *pipeline.Column, row int) parquet.Value {
-	switch {
-	case c.Type == pipeline.Text:
-		text := c.Text(row)
-		w.held += len(text)
-		return parquet.ByteArrayValue(unsafe.Slice(unsafe.StringData(text), len(text))) // only read
-	case c.Type == pipeline.Bool:
-		return parquet.BooleanValue(c.Int(row) != 0)
-	case c.Type == pipeline.Time && c.Grain >= pipeline.Day:
-		return parquet.Int32Value(int32(c.Time(row).Unix() / secondsInDay))
-	case c.Type == pipeline.Time && c.Grain == pipeline.Second:
-		return parquet.Int64Value(c.Int(row) * 1000)
-	}
-	return parquet.Int64Value(c.Int(row))
+	w.written += int64(len(data))
+	_, err := w.out.Write(data)
+	return err
 }
 
 func (w *writer) Finish() error {
 	if err := w.Flush(); err != nil {
 		return err
 	}
-	return w.file.Close()
+	if err := w.endGroup(); err != nil {
+		return err
+	}
+	footer, err := encodeFooter(&w.footer)
+	if err != nil {
+		return err
+	}
+	return w.write(footer)
+}
+
+// encodeFooter returns the end of a file.
+func encodeFooter(meta *thrift.FileMetaData) ([]byte, error) {
+	footer, err := codec.Marshal(new(codec.CompactProtocol), meta)
+	return append(binary.LittleEndian.AppendUint32(footer, uint32(len(footer))), signature...), err
 }

@@ -8,6 +8,8 @@ import (
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/memory"
+
+	"github.com/poissonpipe/poissonpipe/internal/numeral"
 )
 
 // Column is an immutable run of values in an Arrow array. Its memory belongs to the
@@ -141,6 +143,8 @@ func (c *Column) Spell(dst []byte, row int) []byte {
 func appendFloat(dst []byte, x float64) []byte {
 	size := math.Abs(x)
 	switch {
+	case numeral.Fractional(x):
+		return numeral.AppendFraction(dst, x)
 	case size >= 1 && size < 1<<53 && x == math.Trunc(x):
 		return strconv.AppendInt(dst, int64(x), 10)
 	case size != 0 && (size < 1e-6 || size >= 1e21):

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -75,15 +76,11 @@ func TestNumbersAgreeWithStandardLibrary(t *testing.T) {
 	}
 }
 
-func TestFractionsAgreeWithStandardLibrary(t *testing.T) {
+func TestDecimalsNeedNoGuardOrQuotes(t *testing.T) {
 	seeded.Check(t, func(t *rapid.T) {
-		for _, digits := range []float64{1, -25, rapid.Float64Range(-10, 10).Draw(t, "digits")} {
-			for power := -7; power <= 16; power++ {
-				x := digits * math.Pow10(power)
-				if want := "a" + strconv.FormatFloat(x, 'f', -1, 64); fractional(x) && string(appendFraction([]byte("a"), x)) != want {
-					t.Fatalf("got %s, want %s", appendFraction([]byte("a"), x), want)
-				}
-			}
+		text := rapid.StringMatching(`[-+=]{0,2}[0-9]{0,3}[-.,]{0,2}[0-9a]{0,3}`).Draw(t, "text")
+		if want := regexp.MustCompile(`^-?\d+\.?\d*$`).MatchString(text); isDecimal(text) != want || want && needsGuard(text) {
+			t.Fatalf("%q: decimal %v, guarded %v", text, isDecimal(text), needsGuard(text))
 		}
 	})
 }

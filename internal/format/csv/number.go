@@ -49,6 +49,22 @@ func parseShort(cell string) (float64, bool) {
 	return x, true
 }
 
+// isDecimal reports whether text is only digits, with perhaps a minus before them and one point among them.
+func isDecimal(text string) bool {
+	text = strings.TrimPrefix(text, "-")
+	rest := skipDigits(text)
+	return len(rest) < len(text) && skipDigits(strings.TrimPrefix(rest, ".")) == ""
+}
+
+func skipDigits(text string) string {
+	for i := range len(text) {
+		if text[i]-'0' > 9 {
+			return text[i:]
+		}
+	}
+	return ""
+}
+
 // marks is a set of decimal marks.
 type marks uint8
 

@@ -2,12 +2,6 @@ package random
 
 import "math"
 
-// Normal draws from the standard normal distribution.
-func (s *Stream) Normal() float64 {
-	x, _ := normalPair(s.Uint64(), s.Uint64())
-	return x
-}
-
 // Gamma draws from the gamma distribution with scale 1, by the method of Marsaglia and Tsang (2000).
 // A shape of 0 or +Inf gives itself; a negative one or NaN gives NaN.
 func (s *Stream) Gamma(shape float64) float64 {
@@ -40,7 +34,7 @@ func (s *Stream) Poisson(mean float64) float64 {
 	switch {
 	case !(mean > 0 && mean <= math.MaxFloat64):
 		return degenerate(mean)
-	case mean < 10:
+	case mean < 40: // below this, adding up the terms is quicker than rejection
 		return s.poissonByInversion(mean)
 	}
 	return s.poissonByRejection(mean)

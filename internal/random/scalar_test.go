@@ -62,7 +62,7 @@ func TestGamma(t *testing.T) {
 }
 
 func TestPoisson(t *testing.T) {
-	for _, mean := range []float64{0.001, 0.3, 3, 9.99, 10, 14.7, 60, 1234.5, 1e5} {
+	for _, mean := range []float64{0.001, 0.3, 3, 9.99, 10, 14.7, 39.99, 40, 60, 1234.5, 1e5} {
 		t.Run(fmt.Sprint(mean), func(t *testing.T) {
 			s := New(1)
 			checkMass(t, sample(sampleSize, func() float64 { return s.Poisson(mean) }), distuv.Poisson{Lambda: mean}.LogProb)

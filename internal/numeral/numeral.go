@@ -1,4 +1,4 @@
-// Package numeral decodes the kinds of number that Arrow and Parquet have and Go does not, and spells fractions.
+// Package numeral decodes the kinds of number that Arrow and Parquet have and Go does not, and reads and spells decimals quickly.
 package numeral
 
 import (

@@ -16,6 +16,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/poissonpipe/poissonpipe/internal/seeded"
+	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
 func TestSplitterAgreesWithStandardLibrary(t *testing.T) {
@@ -83,4 +84,17 @@ func TestDecimalsNeedNoGuardOrQuotes(t *testing.T) {
 			t.Fatalf("%q: decimal %v, guarded %v", text, isDecimal(text), needsGuard(text))
 		}
 	})
+}
+
+func TestLateCellsStillDecideAColumnOfFractions(t *testing.T) {
+	for cell, number := range map[string]bool{
+		"-0.25": true, "1.887": true, "12.": true, "007.5": false, "1,5": false, "1.2.3": false, "+1.5": false,
+		"9007199254740993": false, strings.Repeat("9", 400) + ".5": false,
+	} {
+		var e evidence
+		e.add("0.5")
+		if e.add(cell); (e.field(true).Type == pipeline.Float) != number {
+			t.Errorf("%s makes the column %v", cell, e.field(true).Type)
+		}
+	}
 }

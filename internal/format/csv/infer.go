@@ -22,7 +22,7 @@ type evidence struct {
 
 // add takes a cell that is not missing.
 func (e *evidence) add(cell string) {
-	if e.text {
+	if e.text || e.fraction && e.shown == point && isPlainFraction(cell) { // there is nothing to learn
 		return
 	}
 	if len(cell) >= len("2006-01") {
@@ -50,6 +50,13 @@ func (e *evidence) add(cell string) {
 	default:
 		e.whole = true
 	}
+}
+
+// isPlainFraction reports whether a cell is a decimal with a point, no leading zero, and no risk of overflow.
+func isPlainFraction(cell string) bool {
+	digits := strings.TrimPrefix(cell, "-")
+	whole := strings.IndexByte(digits, '.')
+	return (whole == 1 || whole > 1 && whole < 300 && digits[0] != '0') && isDecimal(cell)
 }
 
 // field returns the type. Numbers stay text if their value depends on a decimal mark that is not known.

@@ -7,46 +7,19 @@ import (
 	"strings"
 
 	"golang.org/x/text/width"
-)
 
-var powersOfTen = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15}
+	"github.com/poissonpipe/poissonpipe/internal/numeral"
+)
 
 // parseFloat reads a decimal number that is not empty, rounded correctly.
 func parseFloat(cell string) (float64, bool) {
-	if x, ok := parseShort(cell); ok {
+	if x, ok := numeral.ParseShort(cell); ok {
 		return x, true
 	}
 	x, err := strconv.ParseFloat(cell, 64)
 	// ParseFloat also takes Go's own spellings, which in data are more likely labels.
 	foreign := strings.IndexByte(cell, '_') >= 0 || len(cell) > 2 && (cell[1]|0x20 == 'x' || cell[2]|0x20 == 'x')
 	return x, err == nil && !foreign && !math.IsNaN(x)
-}
-
-// parseShort reads up to 15 digits. They and the power of ten are exact, so one division rounds correctly.
-func parseShort(cell string) (float64, bool) {
-	text, negative := strings.CutPrefix(cell, "-")
-	if len(text) >= len(powersOfTen) || text == "" || text == "." {
-		return 0, false
-	}
-	whole, point := int64(0), -1
-	for i := range len(text) {
-		switch digit := text[i] - '0'; {
-		case digit <= 9:
-			whole = whole*10 + int64(digit)
-		case text[i] == '.' && point < 0:
-			point = i
-		default:
-			return 0, false
-		}
-	}
-	x := float64(whole)
-	if point >= 0 {
-		x /= powersOfTen[len(text)-1-point]
-	}
-	if negative {
-		x = -x
-	}
-	return x, true
 }
 
 // isDecimal reports whether text is only digits, with perhaps a minus before them and one point among them.
@@ -158,7 +131,7 @@ func parseMarked(cell string, decimal, thousands byte) (float64, bool) {
 	}
 	if string(plain) == cell {
 		return parseFloat(cell)
-	} else if x, ok := parseShort(view(plain)); ok {
+	} else if x, ok := numeral.ParseShort(view(plain)); ok {
 		return x, true
 	}
 	return parseFloat(string(plain))

@@ -15,6 +15,7 @@ import (
 
 	"github.com/poissonpipe/poissonpipe/internal/calendar"
 	"github.com/poissonpipe/poissonpipe/internal/format"
+	"github.com/poissonpipe/poissonpipe/internal/numeral"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
@@ -204,7 +205,7 @@ func (r *reader) parseRow() error {
 		c := &r.columns[i]
 		cell := r.rows.cells[c.index]
 		if c.Type == pipeline.Float && c.plain && r.in.Missing == nil {
-			if x, ok := parseShort(cell); ok {
+			if x, ok := numeral.ParseShort(cell); ok {
 				c.values.AppendFloat(x)
 				continue
 			}

@@ -34,7 +34,7 @@ func (s *Stream) Poisson(mean float64) float64 {
 	switch {
 	case !(mean > 0 && mean <= math.MaxFloat64):
 		return degenerate(mean)
-	case mean < 40: // below this, adding up the terms is quicker than rejection
+	case mean < 20: // below this, adding up the terms is quicker than rejection
 		return s.poissonByInversion(mean)
 	}
 	return s.poissonByRejection(mean)

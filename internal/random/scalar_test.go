@@ -62,7 +62,7 @@ func TestGamma(t *testing.T) {
 }
 
 func TestPoisson(t *testing.T) {
-	for _, mean := range []float64{0.001, 0.3, 3, 9.99, 10, 14.7, 39.99, 40, 60, 1234.5, 1e5} {
+	for _, mean := range []float64{0.001, 0.3, 3, 9.99, 10, 14.7, 19.99, 20, 60, 1234.5, 1e5} {
 		t.Run(fmt.Sprint(mean), func(t *testing.T) {
 			s := New(1)
 			checkMass(t, sample(sampleSize, func() float64 { return s.Poisson(mean) }), distuv.Poisson{Lambda: mean}.LogProb)
@@ -128,7 +128,7 @@ func TestDegenerateParameters(t *testing.T) {
 }
 
 func BenchmarkPoisson(b *testing.B) {
-	for _, mean := range []float64{0.1, 2, 9, 10, 1e4, 1e12} {
+	for _, mean := range []float64{0.1, 2, 10, 19, 20, 1e4, 1e12} {
 		b.Run(fmt.Sprint(mean), func(b *testing.B) {
 			s := New(1)
 			for b.Loop() {

@@ -13,6 +13,9 @@ type code struct {
 	row         *expr.Program // the outputs' routine, then each channel's
 	bounds      []bound       // of the states that have any
 	longest     float64       // step; 0 for no limit
+	// paired marks the channels whose spread differs among members. It then mostly repeats the work
+	// of what they expect, so one routine gives both.
+	paired []bool
 }
 
 // The routines of the row's program.
@@ -48,7 +51,8 @@ func (b *builder) build(spec Spec) *code {
 	}
 	now := b.moment(g.Arg(argT), x)
 	now.evaluateAll(b.lets) // even one that nothing uses may hold a mistake
-	bounds, row := now.readBounds(), now.row()
+	bounds := now.readBounds()
+	row, paired := now.row()
 	g.TakeDraws()
 
 	start := b.moment(g.Arg(argT), nil)
@@ -74,6 +78,7 @@ func (b *builder) build(spec Spec) *code {
 		row:     compile(path{"observe"}, row...),
 		bounds:  slices.DeleteFunc(bounds, bound.open),
 		longest: spec.Step,
+		paired:  paired,
 	}
 }
 
@@ -123,10 +128,10 @@ func (m *moment) readBounds() []bound {
 	return bounds
 }
 
-// row returns the routines that read an ensemble without moving it.
-func (m *moment) row() []expr.Routine {
+// row returns the routines that read an ensemble without moving it, and [code.paired].
+func (m *moment) row() (routines []expr.Routine, paired []bool) {
 	g := m.graph
-	routines := []expr.Routine{routineOutputs: {Results: m.evaluateAll(m.outputs)}}
+	routines = []expr.Routine{routineOutputs: {Results: m.evaluateAll(m.outputs)}}
 	for _, c := range m.channels {
 		for _, i := range positions(c.length) {
 			exposure := m.exposure(c.exposure, i)
@@ -143,12 +148,14 @@ func (m *moment) row() []expr.Routine {
 					m.fail(c.size.at, "a size must be above 0, and this is %v%s; leave it out for a Poisson count", size, when(i))
 				}
 			}
-			for _, v := range []expr.Value{expected, spread, exposure} {
-				routines = append(routines, expr.Routine{Results: []expr.Value{v}})
+			first := []expr.Value{expected}
+			if paired = append(paired, g.Varies(spread)); g.Varies(spread) {
+				first, spread = append(first, spread), g.Number(0)
 			}
+			routines = append(routines, expr.Routine{Results: first}, expr.Routine{Results: []expr.Value{spread}}, expr.Routine{Results: []expr.Value{exposure}})
 		}
 	}
-	return routines
+	return routines, paired
 }
 
 func (m *moment) exposure(s *source, i int) expr.Value {

@@ -3,6 +3,7 @@ package model
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/poissonpipe/poissonpipe/internal/expr"
 	"github.com/poissonpipe/poissonpipe/internal/random"
@@ -18,19 +19,34 @@ type evaluator struct {
 	prior, step, row *expr.Machine
 	bounds           []bound
 	longest          float64
-	expected, spread []float64
+	paired           []bool
+	pair             system.Ensemble // what members expect of a channel, and its spread
+	expected         []float64
 }
 
 func (c *code) evaluator(members int) system.Evaluator {
+	pair := system.NewEnsemble(2, members)
+	unbound := func(p *expr.Program) *expr.Machine {
+		m := p.Machine(members)
+		m.Args()[argDT] = math.NaN()
+		return m
+	}
 	return &evaluator{
-		prior: c.prior.Machine(members), step: c.step.Machine(members), row: c.row.Machine(members),
+		prior: unbound(c.prior), step: unbound(c.step), row: unbound(c.row),
 		bounds: c.bounds, longest: c.longest,
-		expected: vec.Make(members), spread: vec.Make(members),
+		paired: c.paired, pair: pair, expected: pair.State(0),
 	}
 }
 
+// same tells 0 from −0, so that no result depends on what a shared evaluator did before.
+func same(a, b float64) bool { return a == b && math.Signbit(a) == math.Signbit(b) }
+
 func bind(m *expr.Machine, start, t, dt float64, inputs []float64) {
 	args := m.Args()
+	// A controller tries many forces over one step. No step or row has a dt of NaN, as a new machine does.
+	if same(args[argT], t) && same(args[argDT], dt) && same(args[argStart], start) && slices.EqualFunc(args[argInputs:], inputs, same) {
+		return
+	}
 	args[argDT], args[argT], args[argStart] = dt, t, start
 	if len(inputs) > 0 {
 		copy(args[argInputs:], inputs)
@@ -99,6 +115,10 @@ func (e *evaluator) clamp(x *system.Ensemble) {
 func (e *evaluator) At(t, dt float64, inputs []float64) { bind(e.row, t, t, dt, inputs) }
 
 func (e *evaluator) Expected(channel int, x system.Ensemble) []float64 {
+	if e.paired[channel] {
+		e.row.Run(routineExpected+channel*routinesEach, &e.pair, &x, nil)
+		return e.expected
+	}
 	values := e.row.Result(routineExpected+channel*routinesEach, e.expected, &x)
 	if len(values) != len(e.expected) {
 		vec.Fill(e.expected, values[0])
@@ -108,7 +128,10 @@ func (e *evaluator) Expected(channel int, x system.Ensemble) []float64 {
 }
 
 func (e *evaluator) Spread(channel int, x system.Ensemble) []float64 {
-	return e.row.Result(routineSpread+channel*routinesEach, e.spread, &x)
+	if e.paired[channel] {
+		return e.pair.State(1)
+	}
+	return e.row.Result(routineSpread+channel*routinesEach, nil, &x)
 }
 
 func (e *evaluator) Exposure(channel int) float64 {

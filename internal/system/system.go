@@ -99,7 +99,8 @@ type Evaluator interface {
 	Expected(channel int, x Ensemble) []float64
 
 	// Spread is the sd of a reading, or the size of a count that has one. It has length 1
-	// if it is the same for all members. It leaves the result of Expected valid.
+	// if it is the same for all members. It must follow Expected for the same channel and
+	// ensemble, whose result it leaves valid.
 	Spread(channel int, x Ensemble) []float64
 
 	// Exposure is the row's exposure of a count channel.

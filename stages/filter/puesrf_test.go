@@ -90,7 +90,7 @@ func TestOnLinearModelsAnUpdateIsKalmansOfTheEnsemblesOwnMoments(t *testing.T) {
 
 func TestARotationFavoursNoMember(t *testing.T) {
 	const members, draws = 4, 20000
-	e := &stepper{settings: &settings{Options: Options{Members: members}}, adjusted: make([]float64, members), scratch: make([]float64, members)}
+	e := &stepper{settings: &settings{Options: Options{Members: members}, states: []string{"x"}}, means: make([]float64, 1), adjusted: make([]float64, members), scratch: make([]float64, members)}
 	s := state{x: system.NewEnsemble(1, members), rng: random.New(1)}
 	var sums, squares [members]float64
 	for range draws {

@@ -14,24 +14,33 @@ func (e *stepper) rotateMembers(s *state) {
 	toFirst := e.adjusted
 	vec.Fill(toFirst, 1)
 	toFirst[0] += math.Sqrt(float64(e.Members))
-	reflect(s.x, toFirst, 1)
-	for n := e.Members - 1; n > 0; n-- {
-		v := e.scratch[:n]
-		s.rng.Normals(v, 0, 1)
-		sign := math.Copysign(1, v[0])
-		v[0] += sign * math.Sqrt(vec.Dot(v, v))
-		reflect(s.x, v, -sign)
+	e.reflect(s.x, toFirst)
+	// With the first place zeroed, and left out of v, Regress reflects all states at once.
+	v := e.scratch
+	for i := range e.states {
+		e.means[i], s.x.State(i)[0] = s.x.State(i)[0], 0
 	}
-	reflect(s.x, toFirst, 1)
+	for first := 1; first < e.Members; first++ {
+		v[first-1] = 0
+		s.rng.Normals(v[first:], 0, 1)
+		sign := math.Copysign(1, v[first])
+		v[first] += sign * math.Sqrt(vec.Dot(v, v))
+		vec.Regress(s.x.Data, s.x.Stride, v, -2/max(vec.Dot(v, v), 1e-300), 0, 1)
+		for at := first; at < len(s.x.Data); at += s.x.Stride {
+			s.x.Data[at] *= -sign
+		}
+	}
+	for i := range e.states {
+		s.x.State(i)[0] = e.means[i]
+	}
+	e.reflect(s.x, toFirst)
 }
 
-// reflect mirrors the last len(v) members of each state across the plane normal to v, and
-// multiplies the first of them by sign.
-func reflect(x system.Ensemble, v []float64, sign float64) {
-	scale := -2 / max(vec.Dot(v, v), 1e-300)
-	for i := range len(x.Data) / x.Stride {
-		tail := x.State(i)[x.Members-len(v):]
-		vec.Combine(tail, 0, []float64{1, scale * vec.Dot(tail, v)}, [][]float64{tail, v})
-		tail[0] *= sign
+// reflect mirrors each state across the plane normal to v.
+func (e *stepper) reflect(x system.Ensemble, v []float64) {
+	scale := -2 / vec.Dot(v, v)
+	for i := range e.states {
+		members := x.State(i)
+		vec.Combine(members, 0, []float64{1, scale * vec.Dot(members, v)}, [][]float64{members, v})
 	}
 }

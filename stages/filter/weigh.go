@@ -12,9 +12,12 @@ import (
 type weigher struct {
 	*stepper
 	logp, work []float64
+	counts     predictive.Counts
 }
 
-func newWeigher(e *stepper) weigher { return weigher{e, vec.Make(e.Members), vec.Make(e.Members)} }
+func newWeigher(e *stepper) weigher {
+	return weigher{e, vec.Make(e.Members), vec.Make(e.Members), predictive.NewCounts(e.Members)}
+}
 
 // weigh sets logp, which lacks a constant that it returns, to the log probability of the readings.
 func (w *weigher) weigh(x system.Ensemble, readings []reading) (constant float64, err error) {
@@ -37,9 +40,7 @@ func (w *weigher) weigh(x system.Ensemble, readings []reading) (constant float64
 			constant += w.negativeBinomial(&o, o.spread[0])
 		default:
 			w.noise(w.work, &o, r)
-			for j, mean := range o.expected {
-				w.work[j] = predictive.LogCount(o.value, max(mean, 1e-100), w.work[j])
-			}
+			w.counts.Log(w.work, o.value, o.expected, w.work)
 		}
 		vec.Add(w.logp, w.logp, w.work)
 	}

@@ -4,6 +4,7 @@ package bench
 
 import (
 	"fmt"
+	"math"
 	"os/exec"
 	"slices"
 	"strconv"
@@ -11,17 +12,31 @@ import (
 	"testing"
 )
 
-// median runs a measurement five times. Each takes its two sides in turn, so that a busy machine slows both.
-func median(measure func() float64) float64 {
-	values := make([]float64, 5)
-	for i := range values {
-		values[i] = measure()
+// least takes measurements in turn, nine times over, and returns the least of each. A busy
+// machine only ever adds time.
+func least(measures ...func() float64) []float64 {
+	best := slices.Repeat([]float64{math.Inf(1)}, len(measures))
+	for range 9 {
+		for i, measure := range measures {
+			best[i] = min(best[i], measure())
+		}
 	}
-	slices.Sort(values)
-	return values[len(values)/2]
+	return best
 }
 
-func (w workshop) seconds(file string) float64 { return w.run(file, "--workers", "1").processor.Seconds() }
+func ratio(a, b func() float64) float64 {
+	best := least(a, b)
+	return best[0] / best[1]
+}
+
+// seconds measures a run's processor time on one worker.
+func (w workshop) seconds(file string) func() float64 {
+	return func() float64 { return w.run(file, "--workers", "1").processor.Seconds() }
+}
+
+func (w workshop) elapsed(file, workers string) func() float64 {
+	return func() float64 { return w.run(file, "--workers", workers).wall.Seconds() }
+}
 
 // size is a job for the filter: log-rates that follow autoregressions, each channel seeing two of them.
 type size struct{ rows, members, states, channels, keys int }
@@ -60,7 +75,7 @@ func BenchmarkScaling(b *testing.B) {
 			_, small := w.prepare(c.small, "arrow")
 			_, large := w.prepare(c.large, "arrow")
 			for b.Loop() {
-				b.ReportMetric(median(func() float64 { return w.seconds(large) / w.seconds(small) }), "times")
+				b.ReportMetric(ratio(w.seconds(large), w.seconds(small)), "times")
 			}
 		})
 	}
@@ -71,7 +86,7 @@ func BenchmarkAMemberAmongMany(b *testing.B) {
 	_, few := w.prepare(size{200_000, 1000, 1, 1, 1}, "arrow")
 	_, many := w.prepare(size{2000, 100_000, 1, 1, 1}, "arrow")
 	for b.Loop() {
-		b.ReportMetric(median(func() float64 { return w.seconds(many) / w.seconds(few) }), "cost-100k/1k")
+		b.ReportMetric(ratio(w.seconds(many), w.seconds(few)), "cost-100k/1k")
 	}
 }
 
@@ -81,9 +96,7 @@ func BenchmarkTwoWorkers(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			_, job := w.prepare(s, "arrow")
 			for b.Loop() {
-				b.ReportMetric(median(func() float64 {
-					return w.run(job, "--workers", "1").wall.Seconds() / w.run(job, "--workers", "2").wall.Seconds()
-				}), "speed-up")
+				b.ReportMetric(ratio(w.elapsed(job, "1"), w.elapsed(job, "2")), "speed-up")
 			}
 		})
 	}
@@ -95,7 +108,7 @@ func BenchmarkSimulate(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			simulate, filter := w.prepare(s, "arrow")
 			for b.Loop() {
-				b.ReportMetric(median(func() float64 { return w.seconds(simulate) / w.seconds(filter) }), "simulate/filter")
+				b.ReportMetric(ratio(w.seconds(simulate), w.seconds(filter)), "simulate/filter")
 			}
 		})
 	}
@@ -114,22 +127,20 @@ func BenchmarkFormats(b *testing.B) {
 		return float64(s.rows) / rate
 	}
 	_, arrow := w.prepare(s, "arrow")
-	for _, format := range []string{"parquet", "csv"} {
-		b.Run(format, func(b *testing.B) {
-			_, job := w.prepare(s, format)
-			for b.Loop() {
-				b.ReportMetric(median(func() float64 { return (w.seconds(job) - w.seconds(arrow)) / secondsInC() }), "added/C")
-			}
-		})
+	_, parquet := w.prepare(s, "parquet")
+	_, csv := w.prepare(s, "csv")
+	for b.Loop() {
+		best := least(w.seconds(arrow), w.seconds(parquet), w.seconds(csv), secondsInC)
+		b.ReportMetric((best[1]-best[0])/best[3], "parquet-added/C")
+		b.ReportMetric((best[2]-best[0])/best[3], "csv-added/C")
 	}
 }
 
 func BenchmarkStartUp(b *testing.B) {
 	w := newWorkshop(b)
 	job := w.file(scalar, "use: simulate, model: m, step: 1, end: 112", "use: ekspf, model: m, members: 1000", `use: write, path: "-"`)
+	importNumPy := func() float64 { return w.time("/usr/bin/python3", "-c", "import numpy").wall.Seconds() }
 	for b.Loop() {
-		b.ReportMetric(median(func() float64 {
-			return w.run(job).wall.Seconds() / w.time("/usr/bin/python3", "-c", "import numpy").wall.Seconds()
-		}), "run/import-numpy")
+		b.ReportMetric(ratio(w.elapsed(job, "2"), importNumPy), "run/import-numpy")
 	}
 }

@@ -26,6 +26,21 @@ linters:
       exclude-functions: [fmt.Fprint, fmt.Fprintf, fmt.Fprintln]
     depguard:
       rules:
+        command:
+          files: ["!**/cmd/**", "!$test"]
+          deny:
+            - {pkg: github.com/poissonpipe/poissonpipe/cmd, desc: nothing imports the command}
+            - {pkg: github.com/spf13, desc: flags belong to the command}
+        above-stages:
+          files: ["**/stages/**", "**/pipeline/*.go", "**/model/*.go", "**/internal/**", "!$test"]
+          deny:
+            - {pkg: github.com/poissonpipe/poissonpipe/fit, desc: only the command fits}
+            - {pkg: github.com/poissonpipe/poissonpipe/cluster, desc: the engine knows a cluster only as an Executor}
+        internal:
+          # starter and survey serve "pipe init" and "pipe show", so they stand above the stages.
+          files: ["**/internal/**", "!**/internal/starter/*", "!**/internal/survey/*", "!$test"]
+          deny:
+            - {pkg: github.com/poissonpipe/poissonpipe/stages, desc: internal packages stand below the stages}
         model:
           files: ["**/model/*.go", "!$test"]
           deny:

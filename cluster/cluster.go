@@ -22,7 +22,7 @@ type Options struct {
 	URL string
 	// These are paths, and may be empty: a NATS credentials file; and for TLS, the authority
 	// to trust, and a client's certificate and key.
-	Credentials, CA, Cert, Key string
+	Credentials, TLSCA, TLSCert, TLSKey string
 	// Logger hears of waits, declined tasks and lost connections. Without one, nothing is logged.
 	Logger *zerolog.Logger
 }

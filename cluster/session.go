@@ -41,7 +41,7 @@ type session struct {
 
 func open(ctx context.Context, o Options, name string) (_ *session, err error) {
 	s := &session{log: cmp.Or(o.Logger, new(zerolog.Nop())), server: connect.Redact(o.URL), moving: make(chan struct{}, mostMoving)}
-	s.conn, err = connect.Access{URL: o.URL, Credentials: o.Credentials, CA: o.CA, Cert: o.Cert, Key: o.Key}.Dial(name,
+	s.conn, err = connect.Access{URL: o.URL, Credentials: o.Credentials, CA: o.TLSCA, Cert: o.TLSCert, Key: o.TLSKey}.Dial(name,
 		nats.ReconnectBufSize(-1), // what was held back would arrive after its task had been removed
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { s.warn("the cluster at %s: %v", s.server, err) }),
 		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {

@@ -38,8 +38,8 @@ type Options struct {
 type Result struct {
 	Model  string
 	Params []Estimate // in the order that they were named
-	LogLik float64
-	// AIC is twice the count of fitted numbers, less twice LogLik.
+	Loglik float64
+	// AIC is twice the count of fitted numbers, less twice Loglik.
 	AIC       float64
 	Converged bool
 	// Warnings tells of a search that has not converged, of each number that has no standard
@@ -76,7 +76,7 @@ func Run(ctx context.Context, p *pipeline.Pipeline, options Options) (Result, er
 	}
 	var mu sync.Mutex
 	runs, greatest := 1, first.Totals["loglik"]
-	problem.LogLik = func(x []float64) float64 {
+	problem.Loglik = func(x []float64) float64 {
 		loglik := math.Inf(-1)
 		if stage, err := l.run(ctx, x); err == nil {
 			loglik = stage.Totals["loglik"]
@@ -99,7 +99,7 @@ func Run(ctx context.Context, p *pipeline.Pipeline, options Options) (Result, er
 	}
 	return Result{
 		Model: l.model, Params: l.estimates(best), Converged: best.Converged,
-		LogLik: best.LogLik, AIC: 2*float64(len(best.X)) - 2*best.LogLik,
+		Loglik: best.Loglik, AIC: 2*float64(len(best.X)) - 2*best.Loglik,
 		Warnings: slices.Concat(l.warnings, stageWarnings(last), l.doubts(best)),
 	}, nil
 }

@@ -88,7 +88,7 @@ func TestAgainstKalman(t *testing.T) {
 	for stage, part := range map[pipeline.Stage]float64{&filter.PUESRF{Options: options}: 0.2, &filter.EKSPF{Options: options}: 0.2, &filter.Particle{Options: options}: 0.6} {
 		t.Run(stage.Describe().Kind, func(t *testing.T) {
 			r := run(t, stagetest.Chain(level, stagetest.Rows(stagetest.Counting(len(ys)), pipeline.Floats("y", ys...)), stage), "wander", "noise")
-			stagetest.Near(t, "the log-likelihood", r.LogLik, -exact.F, 0.8)
+			stagetest.Near(t, "the log-likelihood", r.Loglik, -exact.F, 0.8)
 			for i, e := range r.Params {
 				se := math.Sqrt(covariance.At(i, i))
 				stagetest.Near(t, e.Name, e.Values[0], exact.X[i], part*se)
@@ -148,7 +148,7 @@ func TestPublishedFits(t *testing.T) {
 	stagetest.Near(t, "noise's error", r.Params[1].SE[0], 12.8, 1)
 
 	r = run(t, shared(t, "polio", "polio.a=0", "polio.q=0.5", "polio.b=[0, 0, 0, 0, 0, 0]"), "a", "q", "b")
-	stagetest.Near(t, "polio's log-likelihood", r.LogLik, -248.273, 1)
+	stagetest.Near(t, "polio's log-likelihood", r.Loglik, -248.273, 1)
 	if !reflect.DeepEqual(r.Params[2].Shape, []int{6}) || r.Warnings != nil {
 		t.Errorf("got %+v", r)
 	}

@@ -124,14 +124,6 @@ func (p *Planner) Begin(plan Plan) error {
 	return nil
 }
 
-// Spec returns the description of one of the pipeline's models.
-func (p *Planner) Spec(name string) (model.Spec, error) {
-	if _, err := p.Model(name); err != nil {
-		return model.Spec{}, err
-	}
-	return p.graph.pipeline.Models[name], nil
-}
-
 // Model returns one of the pipeline's models. A wrong name is a mistake in the option "model".
 func (p *Planner) Model(name string) (*model.Model, error) {
 	m, ok := p.graph.models[name]

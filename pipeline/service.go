@@ -28,16 +28,8 @@ type Store interface {
 	Save(ctx context.Context, state, mark []byte) error
 }
 
-// Serving reports whether the pipeline is a [Service].
-func (p *Planner) Serving() bool { return p.graph.service != nil }
-
-// Store returns the service's store, or nil.
-func (p *Planner) Store() Store {
-	if p.graph.service == nil {
-		return nil
-	}
-	return p.graph.service.Store
-}
+// Service returns what makes the pipeline a service, or nil.
+func (p *Planner) Service() *Service { return p.graph.service }
 
 // Log returns the run's logger, for a source that has to wait for its input as it plans.
 func (p *Planner) Log() *zerolog.Logger {

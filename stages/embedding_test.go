@@ -35,7 +35,7 @@ func printedBy(t *testing.T, command *exec.Cmd) (stdout, stderr string) {
 
 func TestAServiceLinksNothingHeavy(t *testing.T) {
 	heavy := regexp.MustCompile(`(?m)^.*(nats-io|prometheus|gonum.org/v1/plot|parquet|excelize|spf13).*$`)
-	light, _ := printedBy(t, commandIn(t, "..", "go", "list", "-deps", "./model", "./stages/filter", "./stages/channel", "./stages/control", "./stages/poissonize"))
+	light, _ := printedBy(t, commandIn(t, "..", "go", "list", "-deps", "./model", "./stages/filter", "./stages/gochan", "./stages/control", "./stages/poissonize"))
 	if found := heavy.FindAllString(light, -1); found != nil || !strings.Contains(light, thisModule+"/model") {
 		t.Errorf("a service links %v", found)
 	}
@@ -66,7 +66,7 @@ func TestTheExamplesWorkInAnotherModule(t *testing.T) {
 	write("go.sum", read("go.sum"))
 
 	examples := map[string]string{
-		"Example": "stages/channel/example_test.go", "Example_built": "stages/channel/example_built_test.go",
+		"Example": "stages/gochan/example_test.go", "Example_built": "stages/gochan/example_built_test.go",
 		"ExampleFilter": "stages/filter/example_test.go", "ExampleFilter_funcs": "stages/filter/example_funcs_test.go",
 		"ExampleMain": "cmd/pipe/cli/example_stage_test.go",
 	}

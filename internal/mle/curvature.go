@@ -50,7 +50,7 @@ func (s *search) conclude() Result {
 	if ok && !s.stepToBest(free) {
 		s.newton(principal)
 	}
-	r.X, r.LogLik = s.values(s.at), -s.cost
+	r.X, r.Loglik = s.values(s.at), -s.cost
 	r.Converged = ok && before-s.cost <= s.slack()
 	return r
 }

@@ -15,9 +15,9 @@ import (
 
 // Problem is a log-likelihood to maximise.
 type Problem struct {
-	// LogLik must give the same value each time, also when called concurrently. Anything
+	// Loglik must give the same value each time, also when called concurrently. Anything
 	// that is not finite is a failure. It must not fail at Start.
-	LogLik func(x []float64) float64
+	Loglik func(x []float64) float64
 	Start  []float64
 	Bounds []Bounds // one for each of Start, which lies within them
 	// Workers is how many calls may run at once. It does not change the result.
@@ -41,7 +41,7 @@ const (
 type Result struct {
 	X, SE     []float64 // an SE that is unknown is NaN
 	Status    []Status
-	LogLik    float64
+	Loglik    float64
 	Converged bool
 	// Roughness is the standard deviation of the log-likelihood about a smooth curve.
 	Roughness float64
@@ -74,9 +74,9 @@ func Maximise(ctx context.Context, p Problem) (Result, error) {
 		}
 		mirror := slices.Clone(best.X)
 		mirror[i] = -mirror[i]
-		least := best.LogLik - alike - 3*best.Roughness
-		if s.LogLik(mirror) > least {
-			if other := s.from(mirror); other.X[i] > 0 && other.LogLik > least {
+		least := best.Loglik - alike - 3*best.Roughness
+		if s.Loglik(mirror) > least {
+			if other := s.from(mirror); other.X[i] > 0 && other.Loglik > least {
 				best = other
 			}
 		}
@@ -91,7 +91,7 @@ func (s *search) findFloors() {
 		works := func(value float64) bool {
 			x := slices.Clone(s.Start)
 			x[i] = value
-			return finite(s.LogLik(x))
+			return finite(s.Loglik(x))
 		}
 		start := s.Start[i]
 		tiny := 1e-6 * sizeOf(start)
@@ -140,7 +140,7 @@ func (s *search) values(at []float64) []float64 {
 func (s *search) costAt(at []float64) float64 {
 	x := s.values(at)
 	if s.ctx.Err() == nil && !slices.ContainsFunc(x, func(v float64) bool { return !finite(v) }) {
-		if loglik := s.LogLik(x); finite(loglik) {
+		if loglik := s.Loglik(x); finite(loglik) {
 			return -loglik
 		}
 	}

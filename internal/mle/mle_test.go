@@ -23,7 +23,7 @@ func maximise(t failer, loglik func(x []float64) float64, start []float64, bound
 	for len(bounds) < len(start) {
 		bounds = append(bounds, Unbounded())
 	}
-	r, err := Maximise(context.Background(), Problem{LogLik: loglik, Start: start, Bounds: bounds, Workers: 2})
+	r, err := Maximise(context.Background(), Problem{Loglik: loglik, Start: start, Bounds: bounds, Workers: 2})
 	if err != nil {
 		t.Fatalf("%v", err)
 	}
@@ -140,7 +140,7 @@ func TestCancelling(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	calls := 0
-	_, err := Maximise(ctx, Problem{Start: []float64{1, 1}, Bounds: []Bounds{Unbounded(), Unbounded()}, LogLik: func(x []float64) float64 {
+	_, err := Maximise(ctx, Problem{Start: []float64{1, 1}, Bounds: []Bounds{Unbounded(), Unbounded()}, Loglik: func(x []float64) float64 {
 		if calls++; calls == 30 {
 			cancel()
 		}

@@ -20,7 +20,7 @@ func (b Bin) clocked(p *pipeline.Planner) *pipeline.Clocked {
 	switch {
 	case b.Lateness != nil && p.Input().Live:
 		return &pipeline.Clocked{Lateness: *b.Lateness, Always: true}
-	case p.Serving() && p.Input().Live:
+	case p.Service() != nil && p.Input().Live:
 		return &pipeline.Clocked{Lateness: defaultLateness}
 	}
 	return nil

@@ -46,7 +46,10 @@ func (s Publish) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 	if err := to.Check(false); err != nil {
 		return nil, err
 	}
-	from, _ := p.Store().(*live.Input)
+	var from *live.Input
+	if service := p.Service(); service != nil {
+		from, _ = service.Store.(*live.Input)
+	}
 	if from != nil && from.Hears(to) {
 		return nil, pipeline.Mistake("subject", live.ErrLoop)
 	}

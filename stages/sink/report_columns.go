@@ -68,7 +68,8 @@ func describeFilter(p *pipeline.Planner, l *report.Layout, meta map[string]strin
 	if !p.Follows(meta[health.MetaStage]) {
 		return
 	}
-	if spec, err := p.Spec(l.Model); err == nil {
+	if m, err := p.Model(l.Model); err == nil {
+		spec := m.Spec()
 		l.Spec, l.Seed = &spec, strconv.FormatUint(p.Seed(), 10)
 	}
 }

@@ -21,9 +21,9 @@ func (a *app) newClusterFlags(flags *pflag.FlagSet, usage string) *clusterFlags 
 	c := &clusterFlags{cluster.Options{Logger: &a.console.log}, flags}
 	flags.StringVar(&c.URL, "cluster", "", usage)
 	flags.StringVar(&c.Credentials, "credentials", "", "sign in to the cluster with this NATS credentials `FILE`")
-	flags.StringVar(&c.CA, "tls-ca", "", "trust the cluster's certificate if the authority in `FILE` signed it")
-	flags.StringVar(&c.Cert, "tls-cert", "", "show the cluster the certificate in `FILE`")
-	flags.StringVar(&c.Key, "tls-key", "", "the `FILE` with that certificate's key")
+	flags.StringVar(&c.TLSCA, "tls-ca", "", "trust the cluster's certificate if the authority in `FILE` signed it")
+	flags.StringVar(&c.TLSCert, "tls-cert", "", "show the cluster the certificate in `FILE`")
+	flags.StringVar(&c.TLSKey, "tls-key", "", "the `FILE` with that certificate's key")
 	return c
 }
 

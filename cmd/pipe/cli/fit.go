@@ -120,7 +120,7 @@ func (c *console) fitProgress(line string) time.Duration {
 // fitYAML spells the params as they stand in a pipeline file.
 func fitYAML(r fit.Result) string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "# log-likelihood %.3f, AIC %.3f\n", r.LogLik, r.AIC)
+	fmt.Fprintf(&text, "# log-likelihood %.3f, AIC %.3f\n", r.Loglik, r.AIC)
 	if !r.Converged {
 		text.WriteString("# The search has not converged.\n")
 	}
@@ -156,7 +156,7 @@ func fitJSON(r fit.Result) string {
 		// A param's name is letters, digits and underscores, which need no escape.
 		params[i] = fmt.Sprintf(`"%s": {"value": %s, "se": %s}`, e.Name, numbers(e.Values, e.Shape), numbers(e.SE, e.Shape))
 	}
-	return fmt.Sprintf(`{"params": {%s}, "loglik": %s}`+"\n", strings.Join(params, ", "), numbers([]float64{r.LogLik}, nil))
+	return fmt.Sprintf(`{"params": {%s}, "loglik": %s}`+"\n", strings.Join(params, ", "), numbers([]float64{r.Loglik}, nil))
 }
 
 // nested brackets items as a number, a list or a list of lists, in a way that is both YAML and JSON.

@@ -1,4 +1,4 @@
-package channel_test
+package gochan_test
 
 import (
 	"context"
@@ -19,7 +19,7 @@ import (
 	"github.com/poissonpipe/poissonpipe/internal/stagetest"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 	"github.com/poissonpipe/poissonpipe/stages"
-	"github.com/poissonpipe/poissonpipe/stages/channel"
+	"github.com/poissonpipe/poissonpipe/stages/gochan"
 	"github.com/poissonpipe/poissonpipe/stages/filter"
 )
 
@@ -74,7 +74,7 @@ func TestRowsComeOutAsTheyWentIn(t *testing.T) {
 			}
 		})).Draw(t, "rows")
 		out := make(chan row)
-		p := stagetest.Chain("", channel.From(filled(want...), channel.Layout{}), channel.To(out))
+		p := stagetest.Chain("", gochan.From(filled(want...), gochan.Layout{}), gochan.To(out))
 		ended := start(context.Background(), p, pipeline.Options{BatchRows: rapid.IntRange(1, 5).Draw(t, "batch")})
 		if got, err := drain(out), <-ended; err != nil || !slices.Equal(got, want) {
 			t.Fatalf("got %v, %v", got, err)
@@ -84,7 +84,7 @@ func TestRowsComeOutAsTheyWentIn(t *testing.T) {
 
 func TestEachRowIsAnsweredBeforeTheNextIsSent(t *testing.T) {
 	in, out := make(chan reading), make(chan struct{ T, XMean float64 })
-	ended := start(t.Context(), stagetest.Chain(level, channel.From(in, channel.Layout{Spacing: 1}), ekspf, channel.To(out)), pipeline.Options{})
+	ended := start(t.Context(), stagetest.Chain(level, gochan.From(in, gochan.Layout{Spacing: 1}), ekspf, gochan.To(out)), pipeline.Options{})
 	for now := 1.0; now <= 20; now++ {
 		select {
 		case in <- reading{now, 3}:
@@ -105,7 +105,7 @@ func TestCancellingNeedsNoReader(t *testing.T) {
 	for _, rows := range []int{0, 3} {
 		in, out := make(chan reading), make(chan reading)
 		ctx, cancel := context.WithCancel(t.Context())
-		ended := start(ctx, stagetest.Chain(level, channel.From(in, channel.Layout{Spacing: 1}), ekspf, channel.To(out)), pipeline.Options{})
+		ended := start(ctx, stagetest.Chain(level, gochan.From(in, gochan.Layout{Spacing: 1}), ekspf, gochan.To(out)), pipeline.Options{})
 		for i := range rows {
 			in <- reading{float64(i), 1}
 		}
@@ -119,10 +119,10 @@ func TestCancellingNeedsNoReader(t *testing.T) {
 	}
 }
 
-func fails[Out, In any](t *testing.T, want string, layout channel.Layout, between pipeline.Step, rows ...In) {
+func fails[Out, In any](t *testing.T, want string, layout gochan.Layout, between pipeline.Step, rows ...In) {
 	t.Helper()
 	out := make(chan Out)
-	p := stagetest.Chain(level, channel.From(filled(rows...), layout), channel.To(out))
+	p := stagetest.Chain(level, gochan.From(filled(rows...), layout), gochan.To(out))
 	if between.Stage != nil {
 		p.Steps = slices.Insert(p.Steps, 1, between)
 	}
@@ -135,12 +135,12 @@ func fails[Out, In any](t *testing.T, want string, layout channel.Layout, betwee
 
 func TestEveryFailureClosesTheOutput(t *testing.T) {
 	var none pipeline.Step
-	var plain channel.Layout
+	var plain gochan.Layout
 	fails[reading](t, "-1 is not a count", plain, pipeline.Step{Stage: ekspf}, reading{1, 1}, reading{2, -1})
 	fails[reading, reading](t, `unknown stage "nowhere"`, plain, pipeline.Step{Stage: ekspf, From: []string{"nowhere"}})
 	fails[struct{ Y float64 }, reading](t, `no column "y"`, plain, none)
-	fails[reading, reading](t, `Key: unknown column "k"`, channel.Layout{Key: "k"}, none)
-	fails[reading, reading](t, "Spacing is -1", channel.Layout{Spacing: -1}, none)
+	fails[reading, reading](t, `Key: unknown column "k"`, gochan.Layout{Key: "k"}, none)
+	fails[reading, reading](t, "Spacing is -1", gochan.Layout{Spacing: -1}, none)
 	fails[reading, int](t, "must be a struct", plain, none)
 	fails[reading, struct{ N int }](t, "name one in the layout's Time", plain, none)
 	fails[struct{ N []int }, reading](t, "field N", plain, none)
@@ -154,7 +154,7 @@ func TestEveryFailureClosesTheOutput(t *testing.T) {
 }
 
 func TestASinkServesOneRun(t *testing.T) {
-	p := stagetest.Chain("", channel.From(filled[reading](), channel.Layout{}), channel.To(make(chan reading)))
+	p := stagetest.Chain("", gochan.From(filled[reading](), gochan.Layout{}), gochan.To(make(chan reading)))
 	if err := errors.Join(p.Check(t.Context()), <-start(t.Context(), p, pipeline.Options{})); err != nil {
 		t.Fatal(err)
 	}
@@ -170,7 +170,7 @@ func TestAFileCanBeDrained(t *testing.T) {
 	}
 	p.Steps = p.Steps[:len(p.Steps)-1] // its report
 	want, out := stagetest.Run(t, p).Floats("rate_q05"), make(chan struct{ RateQ05 float64 })
-	if p.Replace("wrte", channel.To(out)) == nil || p.Replace("write", channel.To(out)) != nil {
+	if p.Replace("wrte", gochan.To(out)) == nil || p.Replace("write", gochan.To(out)) != nil {
 		t.Fatal("a wrong id was taken, or a right one refused")
 	}
 	ended := start(t.Context(), p, pipeline.Options{})
@@ -188,7 +188,7 @@ func (p port) Out() <-chan any { return p }
 
 func TestOutletsAndInlets(t *testing.T) {
 	out := make(port)
-	p := stagetest.Chain("", channel.FromOutlet[reading](port(filled[any](reading{1, 2}, "stray")), channel.Layout{}), channel.ToInlet[reading](out))
+	p := stagetest.Chain("", gochan.FromOutlet[reading](port(filled[any](reading{1, 2}, "stray")), gochan.Layout{}), gochan.ToInlet[reading](out))
 	ended := start(t.Context(), p, pipeline.Options{})
 	got, err := drain(out), <-ended
 	if !slices.Equal(got, []any{reading{1, 2}}) || err == nil || !strings.Contains(err.Error(), "type string") {
@@ -210,7 +210,7 @@ func TestArrowRecordsGoThroughAndLeakNoBuffer(t *testing.T) {
 		t.Fatal(err)
 	}
 	fields, out := []pipeline.Field{b.Columns()[0].Field, b.Columns()[1].Field}, make(chan *pipeline.Batch)
-	p := stagetest.Chain("", channel.FromBatches(filled(b), fields, channel.Layout{}), channel.ToBatches(out))
+	p := stagetest.Chain("", gochan.FromBatches(filled(b), fields, gochan.Layout{}), gochan.ToBatches(out))
 	ended := start(t.Context(), p, pipeline.Options{BatchRows: 2})
 	back, err := pipeline.ToArrow(fields, drain(out)...)
 	if err := errors.Join(err, <-ended); err != nil || back.Column(1).String() != `["a" (null) "c"]` {

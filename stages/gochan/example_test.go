@@ -1,4 +1,4 @@
-package channel_test
+package gochan_test
 
 import (
 	"context"
@@ -7,7 +7,7 @@ import (
 
 	"github.com/poissonpipe/poissonpipe/pipeline"
 	"github.com/poissonpipe/poissonpipe/stages"
-	"github.com/poissonpipe/poissonpipe/stages/channel"
+	"github.com/poissonpipe/poissonpipe/stages/gochan"
 )
 
 // A pipeline file runs on channels in place of its files.
@@ -20,10 +20,10 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	if err := p.Replace("read", channel.From(readings, channel.Layout{Spacing: 1})); err != nil {
+	if err := p.Replace("read", gochan.From(readings, gochan.Layout{Spacing: 1})); err != nil {
 		log.Fatal(err)
 	}
-	if err := p.Replace("write", channel.To(estimates)); err != nil {
+	if err := p.Replace("write", gochan.To(estimates)); err != nil {
 		log.Fatal(err)
 	}
 	ended := make(chan error)

@@ -1,4 +1,4 @@
-package channel
+package gochan
 
 import (
 	"context"

@@ -1,4 +1,4 @@
-package channel_test
+package gochan_test
 
 import (
 	"context"
@@ -7,7 +7,7 @@ import (
 
 	"github.com/poissonpipe/poissonpipe/model"
 	"github.com/poissonpipe/poissonpipe/pipeline"
-	"github.com/poissonpipe/poissonpipe/stages/channel"
+	"github.com/poissonpipe/poissonpipe/stages/gochan"
 	"github.com/poissonpipe/poissonpipe/stages/filter"
 )
 
@@ -31,9 +31,9 @@ func Example_built() {
 		log.Fatal(err)
 	}
 	p := pipeline.Pipeline{Seed: 1, Models: map[string]model.Spec{"room": m.Spec()}, Steps: []pipeline.Step{
-		{Stage: channel.From(readings, channel.Layout{Key: "sensor", Spacing: 1})},
+		{Stage: gochan.From(readings, gochan.Layout{Key: "sensor", Spacing: 1})},
 		{Stage: filter.PUESRF{Options: filter.Options{Model: "room"}}},
-		{Stage: channel.To(estimates)},
+		{Stage: gochan.To(estimates)},
 	}}
 	if _, err := p.Run(context.Background(), pipeline.Options{}); err != nil {
 		log.Fatal(err)

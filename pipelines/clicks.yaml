@@ -1,5 +1,6 @@
 # Event times in, a changing rate out. clicks.csv holds simulated clicks of a detector:
 # 2 a second, with a bump to 5 round 70 s and a drop to 0.8 after 140 s. The estimate finds both.
+# "pipe examples clicks --save" writes this file and clicks.csv into the current folder.
 models:
   detector:
     states:

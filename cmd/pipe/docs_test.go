@@ -8,7 +8,7 @@ package main
 //     "console" block that start with "$ "; what they print is not compared. "go run ./cmd/pipe"
 //     counts as pipe, and other go and git commands do nothing.
 //   - A "yaml" block with "stages:" at its margin must pass "pipe check", once the page's
-//     commands have run.
+//     commands have run. The README's are checked beside the examples' data.
 //
 // A comment on the line before a block, which readers do not see, changes that:
 //
@@ -141,6 +141,9 @@ func TestDocs(t *testing.T) {
 			for _, b := range p.blocks {
 				if b.language == "yaml" && b.skip == "" && wholePipeline.MatchString(b.text) {
 					name := cmp.Or(b.file, "block.yaml")
+					if quotesAnExample := p.name == "README" && b.file == ""; quotesAnExample {
+						name = "pipelines/block.yaml"
+					}
 					save(t, filepath.Join(folder, name), b.text)
 					b.run(t, folder, "pipe check '"+name+"'")
 				}

@@ -84,19 +84,28 @@ func (a *app) rootCommand() *cobra.Command {
 		Use: "pipe",
 		Long: "Pipe estimates a hidden state, with error bars, from counted events. A pipeline file\n" +
 			"describes a model, and the stages that take rows from the input to the estimates.",
-		Example:       "  pipe run rate.yaml -i counts.csv -o estimates.csv",
+		Example:       "  pipe examples clicks --save\n  pipe run clicks.yaml\n  pipe init counts.csv > rate.yaml",
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		Args:          cobra.ArbitraryArgs,
-		RunE:          noCommand,
+	}
+	showVersion := root.Flags().Bool("version", false, "show the version")
+	root.RunE = func(_ *cobra.Command, args []string) error {
+		if *showVersion {
+			return a.printVersion()
+		}
+		return noCommand(root, args)
 	}
 	root.Flags().SetInterspersed(false) // so that "pipe rnu FILE --quiet" blames rnu
 	root.SetOut(a.stdout)
 	root.SetErr(a.console)
 	root.SetFlagErrorFunc(flagError)
-	root.AddCommand(a.runCommand(), a.checkCommand(), a.fitCommand(), a.initCommand(), a.showCommand(), a.stagesCommand(), a.workerCommand())
+	root.AddCommand(a.runCommand(), a.checkCommand(), a.fitCommand(), a.initCommand(), a.showCommand(), a.workerCommand(),
+		a.examplesCommand(), a.stagesCommand(), a.schemaCommand(), a.graphCommand(), a.versionCommand(), a.completionCommand())
+	completeFlags(root)
 	root.InitDefaultHelpCmd()
 	if help, _, err := root.Find([]string{"help"}); err == nil {
+		help.Example = "  pipe help run"
 		help.Args = func(_ *cobra.Command, args []string) error {
 			if topic, _, _ := root.Find(args); topic == root && len(args) > 0 {
 				return noCommand(root, args)
@@ -113,6 +122,9 @@ func noCommand(root *cobra.Command, args []string) error {
 	}
 	if strings.HasSuffix(args[0], ".yaml") || strings.HasSuffix(args[0], ".yml") {
 		return usageError{fmt.Errorf(`%s is not a command; to run it, use "pipe run %[1]s"`, args[0])}
+	}
+	if args[0] == "report" || args[0] == "plot" || args[0] == "simulate" {
+		return usageError{fmt.Errorf(`%s is a stage, not a command; "pipe stages %[1]s" shows what to add to a pipeline file`, args[0])}
 	}
 	var names []string
 	for _, command := range root.Commands() {

@@ -34,7 +34,7 @@ func findUnknowns(requests []string, modelName string, spec model.Spec) (all []u
 	case len(names) == 0:
 		return nil, invalidf(`model %s has no params; name the numbers to fit under its "params"`, modelName)
 	case len(requests) == 0:
-		return nil, invalidf("name a param to fit, as in --param %s; model %s has %s", names[0], modelName, strings.Join(names, ", "))
+		return nil, invalidf("name a param to fit, as in --param %s; for all that model %s has, use --param %s", names[0], modelName, strings.Join(names, ","))
 	}
 	for _, text := range requests {
 		parts := request.FindStringSubmatch(strings.TrimSpace(text))

@@ -74,7 +74,7 @@ type wiring struct {
 // checkOutline checks the top of the tree, without which the rest has no meaning.
 func (l *loader) checkOutline() error {
 	if l.root.Kind != config.Mapping {
-		return l.root.Errorf(`this is not a pipeline file, which lists its stages under "stages:"`)
+		return l.root.Errorf(`this is not a pipeline file, which lists its stages under "stages:"; "pipe init" makes one from a data file`)
 	}
 	keys := []string{"seed", "models", "stages"}
 	var errs []error

@@ -52,6 +52,9 @@ func (s *scan) document() (body ast.Node, err error) {
 			body, err = nil, s.place(s.start).errorf("this is not valid YAML")
 		}
 	}()
+	if start := s.afterEmptyDocument(); start != nil {
+		return nil, secondDocument(s.placeOf(start))
+	}
 	file, err := yamlparser.Parse(s.tokens, 0, yamlparser.AllowDuplicateMapKey())
 	if syntax, ok := errors.AsType[yaml.Error](err); ok {
 		return nil, s.syntaxError(syntax.GetToken(), syntax.GetMessage())
@@ -62,12 +65,34 @@ func (s *scan) document() (body ast.Node, err error) {
 		switch {
 		case doc.Body == nil || doc.Body.Type() == ast.DirectiveType:
 		case body != nil:
-			return nil, s.placeOf(doc.Start).errorf("a second YAML document starts here; a file holds only one")
+			return nil, secondDocument(s.placeOf(doc.Start))
 		default:
 			body = doc.Body
 		}
 	}
 	return body, nil
+}
+
+// afterEmptyDocument finds a "---" that follows another and has values after it, all of which
+// the parser would drop with no error.
+func (s *scan) afterEmptyDocument() (start *token.Token) {
+	opened := false
+	for _, t := range s.tokens {
+		switch {
+		case t.Type == token.CommentType, t.Type == token.DocumentEndType:
+		case t.Type == token.DocumentHeaderType && opened:
+			start = t
+		case start != nil:
+			return start
+		default:
+			opened = t.Type == token.DocumentHeaderType
+		}
+	}
+	return nil
+}
+
+func secondDocument(p place) error {
+	return p.errorf("a second YAML document starts here; a file holds only one")
 }
 
 // builder turns the parser's tree into nodes.
@@ -171,7 +196,11 @@ func (b *builder) mapping(tree *ast.MappingNode) (*Node, error) {
 			return nil, key.errorf("the environment can give a value, but not a name")
 		case first != nil:
 			line, _ := first.position()
-			b.errs = append(b.errs, key.errorf("%q is given twice, first on line %d; remove or rename one", key.Text, line))
+			fix := "remove or rename one"
+			if value.Kind == Mapping {
+				fix = "merge the two, or " + fix
+			}
+			b.errs = append(b.errs, key.errorf("%q is given twice, first on line %d; %s", key.Text, line, fix))
 		default:
 			own[key.Text] = key
 			n.Pairs = append(n.Pairs, Pair{key, value})

@@ -272,6 +272,9 @@ func (s *scan) expressionEnd(at int) (end int, matched bool) {
 	return at, depth == 0
 }
 
+// crampedKey matches a name whose value follows the colon with no space.
+var crampedKey = regexp.MustCompile(`^\w+:[\w"'\[{.-]`)
+
 // syntaxError words a complaint of the parser's, with the likeliest fix.
 func (s *scan) syntaxError(t *token.Token, message string) error {
 	p := s.placeOf(t)
@@ -293,6 +296,9 @@ func (s *scan) syntaxError(t *token.Token, message string) error {
 	case has("must be specified"):
 		return p.errorf("expected a comma or a closing bracket; between brackets, a value that runs over lines needs quotes")
 	case has("not allowed in this context"), has("non-map value"), has("unexpected key name"):
+		if name := crampedKey.FindString(rest); name != "" {
+			return p.errorf("put a space after the colon, as in %q", name[:len(name)-1]+" ...")
+		}
 		return p.errorf(`YAML does not expect this here; check the indentation, and that each option reads "name: value"`)
 	}
 	return p.errorf("this is not valid YAML: %s", message)

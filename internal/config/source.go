@@ -7,12 +7,15 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/poissonpipe/poissonpipe/internal/mistake"
 )
 
 // Limits, far above real use, that keep a stray file from taking all time or memory.
@@ -54,6 +57,16 @@ func readAtMost(path string, limit int64) (data []byte, err error) {
 	}
 	if failed, ok := errors.AsType[*fs.PathError](err); ok {
 		err = fmt.Errorf("cannot read %s: %w", path, failed.Err)
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		entries, _ := os.ReadDir(filepath.Dir(path)) // with no list there is no hint
+		var names []string
+		for _, entry := range entries {
+			names = append(names, entry.Name())
+		}
+		if near, ok := mistake.Nearest(filepath.Base(path), names); ok && near != filepath.Base(path) {
+			err = fmt.Errorf("%w; did you mean %q?", err, filepath.Join(filepath.Dir(path), near))
+		}
 	}
 	return data, err
 }

@@ -14,6 +14,7 @@ var (
 	keyName   = regexp.MustCompile(`(?i)(^|[^a-z])(id|key|unit|sensor|region|station|site|device|channel|trial|neuron|cell|cluster|detector|country|city|host|subject|series)(id)?$`)
 	indexName = regexp.MustCompile(`(?i)^(#|no\.?|nr|row|record|line|unnamed.*)$|index|(^|[^a-z])(id|idx|seq)$`)
 	countName = regexp.MustCompile(`(?i)count|case|event|total|cpm|cps`)
+	inputName = regexp.MustCompile(`(?i)^(u|input|stimulus|setpoint|exposure)$`)
 	totalName = regexp.MustCompile(`(?i)total|cum`)
 )
 
@@ -82,6 +83,8 @@ func dataColumns(s *survey.Survey) (columns []int) {
 			rank[c] = 4
 		case countName.MatchString(field.Name):
 		case about.Min == 0 && about.Max == 1 && about.Fractional == 0:
+			rank[c] = 3
+		case inputName.MatchString(field.Name):
 			rank[c] = 3
 		case mayCount(s, c):
 			rank[c] = 1

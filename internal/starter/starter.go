@@ -62,6 +62,11 @@ func New(ctx context.Context, read source.Read, column string) (*Draft, error) {
 		}
 	}
 	d := &Draft{Read: read, Warnings: file.Warnings, file: file, unit: file.Schema.Clock.Unit, perT: 1, divisor: 1}
+	// A guess that the pipeline states needs no warning on every run.
+	const guess = "windows-1252"
+	if slices.ContainsFunc(file.Warnings, func(w string) bool { return strings.Contains(w, "so it is read as "+guess) }) {
+		d.Read.Encoding = guess
+	}
 	candidates := dataColumns(file)
 	if column != "" {
 		c := file.Schema.Index(column)

@@ -29,7 +29,7 @@ func draft(t *testing.T, path string, overrides ...pipeline.Override) (string, *
 	if err != nil {
 		t.Fatal(err)
 	}
-	p, err := pipeline.Parse("draft.yaml", []byte(d.String()), stages.Builtin(), overrides...)
+	p, err := pipeline.Parse(filepath.Join(t.TempDir(), "draft.yaml"), []byte(d.String()), stages.Builtin(), overrides...)
 	if err != nil {
 		t.Fatalf("%v\n%s", err, d)
 	}
@@ -69,6 +69,9 @@ func TestDraftsFindTheLevelOfEachKindOfFile(t *testing.T) {
 		{"keys", "year,place,n", func(i int) string { return fmt.Sprint(i/3, ",p", i%3, ",", poisson(9)) }, "key: place", "sort", "rate", 9, 3},
 		{"corrections", "t,n", func(i int) string { return fmt.Sprint(i, ",", poisson(9)-float64(i/599*99)) }, "invalid: missing", "noise", "rate", 9, 3},
 		{"index", "no,t,n", func(i int) string { return fmt.Sprint(i, ",", i, ",", poisson(9)) }, `counts in "n"`, "cumulative", "rate", 9, 3},
+		{"driven", "t,u,y", func(i int) string { return fmt.Sprint(i, ",", math.Sin(float64(i)), ",", 7+math.Cos(float64(i*i))) }, `readings in "y"`, "rate", "level", 7, 1},
+		{"clash", "t,n,n_low", func(i int) string { return fmt.Sprint(i, ",", 9+i%7-3, ",0.5") }, "keep: [n]", "noise", "rate", 9, 3},
+		{"latin", "t,\xe9t\xe9", func(i int) string { return fmt.Sprint(i, ",", 9+i%7-3) }, "encoding: windows-1252", "noise", "rate", 9, 3},
 		{"multiples", "t,n", func(i int) string { return fmt.Sprint(i, ",", 60*poisson(1)) }, "/ 60", "size", "rate", 60, 60},
 		{"backwards", "t,n", func(i int) string { return fmt.Sprint(-i, ",", poisson(9)) }, "sort: true", "key", "rate", 9, 3},
 		{"odd ${HOME} #1", `t,"${HOME}: ""a"", #b\",loglik`, func(i int) string { return fmt.Sprint(i, ",", poisson(9), ",-1.5") }, "$${HOME}", "noise", "rate", 9, 3},

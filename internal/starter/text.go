@@ -4,11 +4,14 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"path/filepath"
 	"reflect"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/poissonpipe/poissonpipe/internal/format"
 )
 
 var plainWord = regexp.MustCompile(`^[A-Za-z_][\w./-]*$`)
@@ -66,10 +69,13 @@ func (d *Draft) String() string {
 		subject, estimate = "the level behind the readings in "+strconv.Quote(d.column), d.fresh("level")
 	}
 	p.line("# Follows "+subject+".", "")
-	p.line(fmt.Sprintf(`# Run it with "pipe run FILE". The estimate is %s_mean, and %[1]s_q05 to %[1]s_q95 is its 90%% band.`, estimate), "")
+	p.line(fmt.Sprintf("# The estimate is %s_mean, and %[1]s_q05 to %[1]s_q95 is its 90%% band.", estimate), "")
 	if len(d.others) > 0 {
 		p.line("# Other columns to try with --column: "+quoteAll(d.others[:min(len(d.others), 8)]), "")
 	}
+	p.line("# Save this as FILE, fit it, run it, and open the report:", "")
+	p.line("#   pipe fit FILE --param "+d.worthFitting()+" --save", "")
+	p.line("#   pipe run FILE -o estimates.csv", "")
 	channel := cmp.Or(d.column, "count")
 	if d.divisor > 1 {
 		channel = d.fresh("count")
@@ -87,13 +93,46 @@ func (d *Draft) String() string {
 	}
 	p.line("    quantiles: [0.05, 0.95]\n  - use: write", "")
 	p.line(`    path: "-"`, "standard output; or a file, such as estimates.csv")
+	p.line("  - use: report", "a page that shows whether the model fits")
+	p.line("    path: "+Quote(d.reportName()), "")
 	return p.String()
+}
+
+// worthFitting lists the params but for start, of which one series says little.
+func (d *Draft) worthFitting() string {
+	switch {
+	case d.readings:
+		return "wander,noise"
+	case d.level.size > 0:
+		return "wander,size"
+	}
+	return "wander"
+}
+
+// reportName follows the data's name, so that the pipelines of one folder keep their own reports.
+func (d *Draft) reportName() string {
+	name, _ := format.CutGzip(filepath.Base(d.Read.Path))
+	name = strings.TrimSuffix(name, filepath.Ext(name))
+	if name == "" || strings.ContainsAny(name, "*?[") {
+		return "report.html"
+	}
+	return name + "_report.html"
+}
+
+// clash returns a column of the file that the filter would add too, if there is one.
+func (d *Draft) clash(channel string) string {
+	for _, name := range []string{"loglik", channel + "_pred", channel + "_low", channel + "_high", channel + "_pit", channel + "_tail"} {
+		if d.file.Schema.Index(name) >= 0 {
+			return name
+		}
+	}
+	return ""
 }
 
 func (d *Draft) writeModel(p *page, channel string) {
 	l, state, unit := d.level, d.fresh("level"), cmp.Or(d.unit, "unit of time")
 	p.line("models:\n  walk:", "")
-	p.line("    params:", "rough fits to the start of the file")
+	p.line("    params:", `"pipe fit" estimates these`)
 	if d.readings {
 		p.line("      start: "+rounded(l.start, 3+int(math.Log10(1+math.Abs(l.start)/l.doubt))), "the level at first")
 		p.line("      wander: "+rounded(l.wander, 2), "how far it moves in one "+unit+"; less is smoother")
@@ -134,7 +173,7 @@ func (d *Draft) writeModel(p *page, channel string) {
 
 func (d *Draft) writeRead(p *page) {
 	p.line("  - use: read", "")
-	comments := map[string]string{"key": "each value is a series of its own", "unit": "what t counts"}
+	comments := map[string]string{"key": "each value is a series of its own", "unit": "what t counts", "encoding": "change it if the names look wrong"}
 	read := reflect.ValueOf(d.Read)
 	sorted := false
 	for _, field := range reflect.VisibleFields(read.Type()) {
@@ -163,8 +202,8 @@ func (d *Draft) writeShaping(p *page, channel string) {
 		p.line("    width: "+rounded(d.spacing, 6), "events are counted in bins of this width")
 		return
 	}
-	if d.file.Schema.Index("loglik") >= 0 {
-		p.line("  - use: derive", "the filter adds a loglik of its own")
+	if name := d.clash(channel); name != "" {
+		p.line("  - use: derive", "the filter adds a "+strconv.Quote(name)+" of its own")
 		p.line("    keep: ["+Quote(d.column)+"]", "")
 	}
 	if d.divisor > 1 {

@@ -23,8 +23,9 @@ type Survey struct {
 	Columns     []Column // in the order of the schema
 	// Earliest and Latest are values of t.
 	Earliest, Latest float64
-	Keys             int  // 1 if there is no key
-	Backwards        bool // time runs backwards within a key
+	From, To         string // those two, as the time column spells them
+	Keys             int    // 1 if there is no key
+	Backwards        bool   // time runs backwards within a key
 	Warnings         []string
 }
 
@@ -96,6 +97,7 @@ func (s *surveyor) Process(_ int, b *pipeline.Batch) error {
 	for c := range into.Columns {
 		into.Columns[c].add(&b.Columns()[c])
 	}
+	earliest, latest := -1, -1
 	for row := range b.Len() {
 		t, key := b.T(row), ""
 		if s.key >= 0 {
@@ -107,7 +109,18 @@ func (s *surveyor) Process(_ int, b *pipeline.Batch) error {
 			s.last[strings.Clone(key)] = last
 		}
 		into.Backwards, *last = into.Backwards || t < *last, t
-		into.Earliest, into.Latest = min(into.Earliest, t), max(into.Latest, t)
+		if t < into.Earliest {
+			into.Earliest, earliest = t, row
+		}
+		if t > into.Latest {
+			into.Latest, latest = t, row
+		}
+	}
+	if earliest >= 0 {
+		into.From = b.Columns()[into.Schema.Index(into.Schema.Time)].Text(earliest)
+	}
+	if latest >= 0 {
+		into.To = b.Columns()[into.Schema.Index(into.Schema.Time)].Text(latest)
 	}
 	if into.Keys = len(s.last); s.Stop && into.Rows >= int64(s.Keep) {
 		return errEnough

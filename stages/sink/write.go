@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"strings"
 	"syscall"
 
 	"github.com/poissonpipe/poissonpipe/internal/format"
@@ -47,7 +48,9 @@ func (w Write) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 	}
 	plain, packed := format.CutGzip(w.Path)
 	kind, ok := format.Choose(writeFormats(), w.Format, plain)
-	if !ok {
+	if !ok && strings.HasSuffix(plain, ".html") {
+		return nil, mistake.At("path", "write gives rows, not a page; a report stage writes HTML, and its path is set by --set report.path=%s", w.Path)
+	} else if !ok {
 		return nil, mistake.At("path", `the name %s does not tell its format; set "format" to one of %s`, w.Path, format.Names(writeFormats()))
 	}
 	if packed && (kind.Name == "parquet" || kind.Name == "arrow") {

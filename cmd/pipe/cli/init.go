@@ -16,14 +16,20 @@ func (a *app) initCommand() *cobra.Command {
 		Use:   "init DATA",
 		Short: "Print a pipeline that runs on a data file as it is",
 		Long: "Print a commented pipeline that runs on a data file as it is. It follows the level behind\n" +
-			"a column of counts, running totals or readings, or the rate of bare event times.",
+			"a column of counts, running totals or readings, or the rate of bare event times, and ends\n" +
+			"with a report. Its first lines give the commands that fit it and run it.",
 		Example: "  pipe init counts.csv > rate.yaml\n" +
 			"  pipe init cases.csv --column deaths --set key=region > deaths.yaml",
 		Args: expect(1, 1, "a data file"),
 	}
 	sets := readFlag(command)
 	column := command.Flags().String("column", "", "model the column `NAME`; by default the likeliest")
+	command.Flags().StringP("output", "o", "", "")
+	command.Flags().Lookup("output").Hidden = true
 	command.RunE = func(_ *cobra.Command, args []string) error {
+		if command.Flags().Changed("output") {
+			return usageError{errors.New("init prints the pipeline; to save it, end the command with > FILE.yaml")}
+		}
 		path := args[0]
 		if info, err := os.Stat(path); path == "-" || err == nil && !info.Mode().IsRegular() && !info.IsDir() {
 			return usageError{errors.New("init needs a file that can be read again; save some of the rows in one")}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"unicode"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/internal/option"
@@ -47,15 +49,28 @@ func (a *app) showCommand() *cobra.Command {
 }
 
 func readFlag(command *cobra.Command) *[]string {
+	command.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
+		if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok && slices.Contains(readOptions(), unknown.GetSpecifiedName()) {
+			return usageError{fmt.Errorf("%s is an option of the read stage; write --set %[1]s=VALUE", unknown.GetSpecifiedName())}
+		}
+		return flagError(command, err)
+	})
 	return command.Flags().StringArray("set", nil, "set the read stage's `OPTION=VALUE`, as \"pipe stages read\" lists them (repeatable)")
+}
+
+func readOptions() (names []string) {
+	for _, o := range option.List(source.Read{}) {
+		names = append(names, o.Name)
+	}
+	return names
 }
 
 // readStage returns a read stage with the options of --set. A value is text, unless it is a list or in quotes.
 func readStage(path string, sets []string) (source.Read, error) {
-	var names []string
-	for _, o := range option.List(source.Read{}) {
-		names = append(names, o.Name)
+	if ext := strings.ToLower(filepath.Ext(path)); len(sets) == 0 && (ext == ".yaml" || ext == ".yml") {
+		return source.Read{}, usageError{fmt.Errorf(`this command takes a data file, such as a CSV file; for a pipeline file, use "pipe check %s" or "pipe run %[1]s"`, path)}
 	}
+	names := readOptions()
 	var overrides []pipeline.Override
 	for _, set := range sets {
 		name, value, ok := strings.Cut(strings.TrimPrefix(set, "read."), "=")
@@ -131,6 +146,12 @@ func describeData(path string, file *survey.Survey) string {
 		}
 		if about.Min <= about.Max {
 			span = fmt.Sprintf("%.10g to %.10g", about.Min, about.Max)
+		}
+		if field.Name == file.Schema.Time && field.Type == pipeline.Time && file.Rows > 0 {
+			span = file.From + " to " + file.To
+		}
+		if about.Missing == file.Rows && file.Rows > 0 {
+			kind = "empty"
 		}
 		row(printable(field.Name, 200), kind, strconv.FormatInt(about.Missing, 10), span)
 		names = append(names, printable(field.Name, widestCell))

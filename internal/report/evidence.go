@@ -67,6 +67,26 @@ func (e *evidence) calibration(name string) calibration {
 	return c
 }
 
+// period returns the least lag at which the correlation peaks again after a trough, or 0. Among so many
+// channels, independent misses give one in about 10,000 runs.
+func (c calibration) period(channels int) int {
+	const matters = 0.2
+	sure := -math.Sqrt2 * math.Erfinv(2e-4/float64(lags*channels)-1)
+	peaks := func(lag int) bool {
+		r := c.Correlation[lag-1]
+		return r > c.Correlation[lag-2] && r > c.Correlation[lag] && slices.Min(c.Correlation[:lag]) < 0 && r*math.Sqrt(c.Pairs[lag-1]) > sure
+	}
+	for lag := 2; lag < lags; lag++ {
+		// The filter follows a cycle in part, so a multiple of its period may stand out more.
+		for multiple := lag; multiple < lags && peaks(lag); multiple += lag {
+			if peaks(multiple) && c.Correlation[multiple-1] > matters {
+				return lag
+			}
+		}
+	}
+	return 0
+}
+
 // pool adds up the channels, with each correlation weighted by its pairs.
 func (s *Summary) pool() calibration {
 	all := calibration{Name: "All channels"}

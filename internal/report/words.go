@@ -65,6 +65,8 @@ func (s *Summary) verdict() verdict {
 		})
 	}
 	readings, _ := s.judged()
+	cycles := s.cycles()
+	v.Findings = append(v.Findings, cycles...)
 	switch {
 	case s.rows == 0:
 		v.Class, v.Headline, v.Detail = "unsure", "There were no rows", "Nothing reached this report, so nothing was estimated or checked."
@@ -81,12 +83,28 @@ func (s *Summary) verdict() verdict {
 	case readings < fewReadings:
 		v.Class, v.Headline = "unsure", "Too few readings to judge the fit"
 		v.Detail = fmt.Sprintf("No fault was found, but with %s only a gross one would show.", count(int64(readings), "reading"))
+	case len(cycles) > 0:
+		v.Class, v.Headline = "unsure", "The model misses a cycle"
+		v.Detail = "Taken together the misses are of the size that it expects, but they come in a pattern, which the estimates partly follow."
 	default:
 		v.Class, v.Headline = "good", "The model fits these readings"
 		v.Detail = "Each reading was predicted before it was seen, and the misses show no clear bias, lag or wrong spread. " +
 			"That supports the bands; it does not prove that the hidden states are as the model says."
 	}
 	return v
+}
+
+// cycles names the first few channels whose misses repeat.
+func (s *Summary) cycles() (found []finding) {
+	for i, c := range s.Channels {
+		if period := s.evidence[i].calibration("").period(len(s.Channels)); period > 0 && len(found) < 3 {
+			found = append(found, finding{
+				fmt.Sprintf("The misses in %s repeat every %d readings;", short(c.Name), period),
+				"add that cycle to the model, or let the one that it has change over time.",
+			})
+		}
+	}
+	return found
 }
 
 // omissions says what the page leaves out.

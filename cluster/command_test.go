@@ -137,7 +137,7 @@ func TestTheTasksOfKilledAndStalledWorkersAreHandedOn(t *testing.T) {
 
 func TestRunsOutliveOneServerOfThree(t *testing.T) {
 	t.Parallel()
-	servers, keyed := startThree(t), keyedFile(t, 7)
+	servers, keyed := natstest.StartThree(t), keyedFile(t, 7)
 	url := servers[0].ClientURL() + "," + servers[1].ClientURL() + "," + servers[2].ClientURL()
 	stuck := start(t, "stuck", "", url)
 	a, b := startRun(t, keyed, "--cluster", url), startRun(t, trials, "--cluster", url)
@@ -189,4 +189,24 @@ func TestMistakesInReachingAClusterAreExplained(t *testing.T) {
 	start(t, "pipe", "", "worker").exits(t, 2).log.await(t, "needs --cluster")
 	startRun(t, trials, "--cluster", "").exits(t, 2).log.await(t, "takes a URL")
 	startRun(t, trials, "--tls-ca", "ca.pem").exits(t, 2).log.await(t, "add --cluster")
+}
+
+func TestTheFlagsForCredentialsAndTLS(t *testing.T) {
+	t.Parallel()
+	s := natstest.StartSecured(t)
+	in := func(name string) string { return filepath.Join(s.Folder, name) }
+	flags := []string{"--cluster", s.ClientURL(), "--tls-ca", in("cert.pem"), "--tls-cert", in("cert.pem"), "--tls-key", in("key.pem"), "--credentials", in("me.creds")}
+	const job = models + `stages: [{use: simulate, model: m, step: 1, end: 20, trials: 3}, {use: write, path: "-"}]`
+	start(t, "pipe", "", append([]string{"worker"}, flags...)...)
+	if got, want := startRun(t, job, flags...).exits(t, 0).out.String(), startRun(t, job).exits(t, 0).out.String(); got != want || want == "" {
+		t.Errorf("got\n%s\nwant\n%s", got, want)
+	}
+	for want, flags := range map[string][]string{
+		"Authorization Violation": flags[:8],
+		"x509":                    slices.Delete(slices.Clone(flags), 2, 4),
+		"lost.creds":              append(flags[:9:9], in("lost.creds")),
+	} {
+		startRun(t, job, flags...).exits(t, 1).log.await(t, want)
+		start(t, "pipe", "", append([]string{"worker"}, flags...)...).exits(t, 1).log.await(t, want)
+	}
 }

@@ -7,7 +7,6 @@ import (
 	"context"
 	"flag"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"strings"
@@ -16,13 +15,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/poissonpipe/poissonpipe/cluster"
 	"github.com/poissonpipe/poissonpipe/cmd/pipe/cli"
-	"github.com/poissonpipe/poissonpipe/internal/natstest"
 	"github.com/poissonpipe/poissonpipe/stages"
 )
 
@@ -178,33 +175,4 @@ func awaitEmpty(t *testing.T, url string) {
 	for _, name := range []string{cluster.QueueStream, cluster.DataStream} {
 		awaitStream(t, url, name, func(s *jetstream.StreamInfo) bool { return s.State.Msgs == 0 && s.State.LastSeq > 0 })
 	}
-}
-
-// startThree runs three servers as one JetStream cluster.
-func startThree(t *testing.T) (servers []*natstest.Server) {
-	var ports []int
-	var routes []string
-	for range 3 {
-		free, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-		if err != nil {
-			t.Fatal(err)
-		}
-		ports, routes = append(ports, free.Addr().(*net.TCPAddr).Port), append(routes, "nats://"+free.Addr().String())
-		_ = free.Close()
-	}
-	for i, port := range ports {
-		servers = append(servers, natstest.Start(t, func(o *server.Options) {
-			o.ServerName, o.Routes = fmt.Sprint("node", i), server.RoutesFromStr(strings.Join(routes, ","))
-			o.Cluster = server.ClusterOpts{Name: "three", Host: "127.0.0.1", Port: port}
-		}))
-	}
-	eventually(t, func() error {
-		for _, s := range servers {
-			if len(s.JetStreamClusterPeers()) == 3 {
-				return nil
-			}
-		}
-		return fmt.Errorf("the %d servers have not met", len(servers))
-	})
-	return servers
 }

@@ -3,23 +3,15 @@ package stages_test
 import (
 	"bytes"
 	"context"
-	"crypto/ed25519"
-	"crypto/rand"
-	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
 	"errors"
 	"fmt"
-	"net"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/nats-io/jwt/v2"
 	"github.com/nats-io/nats-server/v2/server"
-	"github.com/nats-io/nkeys"
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/rs/zerolog"
 
 	"github.com/poissonpipe/poissonpipe/internal/natstest"
@@ -78,44 +70,15 @@ func TestLiveStagesKeepTheirSecrets(t *testing.T) {
 }
 
 func TestLiveStagesUseTLSAndCredentials(t *testing.T) {
-	folder := t.TempDir()
-	write := func(name string, data []byte) {
-		if err := os.WriteFile(filepath.Join(folder, name), data, 0o600); err != nil {
-			t.Fatal(err)
-		}
-	}
-	// One certificate serves as the authority, the server's and the client's.
-	public, private, _ := ed25519.GenerateKey(rand.Reader)
-	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{{127, 0, 0, 1}}, IsCA: true, BasicConstraintsValid: true}
-	certificate, trusted := sure(x509.CreateCertificate(rand.Reader, template, template, public, private)), x509.NewCertPool()
-	trusted.AddCert(sure(x509.ParseCertificate(certificate)))
-	write("cert.pem", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}))
-	write("key.pem", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: sure(x509.MarshalPKCS8PrivateKey(private))}))
-
-	operator, system, account, user := sure(nkeys.CreateOperator()), sure(nkeys.CreateAccount()), sure(nkeys.CreateAccount()), sure(nkeys.CreateUser())
-	claims, accounts := jwt.NewAccountClaims(sure(account.PublicKey())), new(server.MemAccResolver)
-	claims.Limits.JetStreamLimits = jwt.JetStreamLimits{MemoryStorage: -1, DiskStorage: -1, Streams: -1, Consumer: -1}
-	for _, c := range []*jwt.AccountClaims{claims, jwt.NewAccountClaims(sure(system.PublicKey()))} {
-		if err := accounts.Store(c.Subject, sure(c.Encode(operator))); err != nil {
-			t.Fatal(err)
-		}
-	}
-	write("me.creds", sure(jwt.FormatUserConfig(sure(jwt.NewUserClaims(sure(user.PublicKey())).Encode(account)), sure(user.Seed()))))
-
-	url := natstest.Start(t, func(o *server.Options) {
-		o.TrustedKeys, o.AccountResolver, o.SystemAccount = []string{sure(operator.PublicKey())}, accounts, sure(system.PublicKey())
-		o.TLSTimeout, o.TLSConfig = 30, &tls.Config{
-			Certificates: []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: private}},
-			ClientAuth:   tls.RequireAndVerifyClientCert, ClientCAs: trusted, MinVersion: tls.VersionTLS12,
-		}
-	}).ClientURL()
+	s := natstest.StartSecured(t)
+	url, folder := s.ClientURL(), s.Folder
 	for _, c := range []struct{ credentials, ca, want string }{
 		{"me.creds", "cert.pem", "<nil> <nil>"}, {"", "cert.pem", "Authorization Violation"}, {"me.creds", "", "x509"}, {"lost.creds", "cert.pem", "lost.creds"},
 	} {
 		rows, said := roundTrip(t, folder,
 			sink.Publish{URL: url, Subject: "rows", Format: "arrow", Credentials: c.credentials, TLSCA: c.ca, TLSCert: "cert.pem", TLSKey: "key.pem"},
 			source.Subscribe{URL: url, Subject: "rows", Credentials: c.credentials, TLSCA: c.ca, TLSCert: "cert.pem", TLSKey: "key.pem"})
-		if !strings.Contains(said, c.want) || strings.Contains(said, string(sure(user.Seed()))) || (rows == threeRows) != (c.want == "<nil> <nil>") {
+		if !strings.Contains(said, c.want) || strings.Contains(said, s.Seed) || (rows == threeRows) != (c.want == "<nil> <nil>") {
 			t.Errorf("%+v gave %q and %s", c, rows, said)
 		}
 	}
@@ -165,5 +128,35 @@ func TestLiveStagesExplainWhatTheServerLacks(t *testing.T) {
 		if !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
+	}
+}
+
+func TestSubscribeKeepsToTheServersLimitOnAPull(t *testing.T) {
+	url := natstest.Start(t, func(o *server.Options) { o.JetStreamLimits.MaxRequestBatch = 2 }).ClientURL()
+	if rows, said := roundTrip(t, "", sink.Publish{URL: url, Subject: "rows"}, source.Subscribe{URL: url, Subject: "rows"}); rows != threeRows {
+		t.Errorf("got %q and %s", rows, said)
+	}
+}
+
+func TestLiveStagesRefuseStreamsThatWouldLoseRowsOrNeverAnswer(t *testing.T) {
+	url := natstest.Start(t).ClientURL()
+	conn := sure(nats.Connect(url))
+	defer conn.Close()
+	for _, name := range []string{"a", "b", "mute"} {
+		sure(sure(jetstream.New(conn)).CreateStream(t.Context(), jetstream.StreamConfig{Name: name, Subjects: []string{"lab." + name}, NoAck: name == "mute"}))
+	}
+	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second)
+	defer cancel()
+	for want, p := range map[string]*pipeline.Pipeline{
+		"several streams (a, b, mute)": stagetest.Chain("", source.Subscribe{URL: url, Subject: "lab.*"}, sink.Publish{URL: url, Subject: "out"}),
+		"confirms no message":          stagetest.Chain("", stagetest.Rows(stagetest.Counting(1)), sink.Publish{URL: url, Subject: "lab.mute"}),
+		"remove \"replicas\"":          stagetest.Chain("", stagetest.Rows(stagetest.Counting(1)), sink.Publish{URL: url, Subject: "out", Replicas: 3}),
+	} {
+		if _, err := p.Run(ctx, pipeline.Options{}); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+	if rows, said := roundTrip(t, "", sink.Publish{URL: url, Subject: "lab.b"}, source.Subscribe{URL: url, Subject: "lab.*", Stream: "b"}); rows != threeRows {
+		t.Errorf("with the stream named, got %q and %s", rows, said)
 	}
 }

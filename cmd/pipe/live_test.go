@@ -349,3 +349,68 @@ func TestAServiceClosesBinsInSilence(t *testing.T) {
 		}
 	}
 }
+
+func TestAnExpiredKeyStartsAfreshAndIsPublished(t *testing.T) {
+	b := newLiveBench(t)
+	// The first row of a key waits for the second, so b's comes out only when b expires.
+	p := b.start(`{use: subscribe, URL, subject: in, key: k, expire: 10}, {use: ekspf, model: m}, {use: publish, URL, subject: out}`)
+	b.send(`{"t":1,"k":"b","n":9}`, `{"t":1,"k":"a","n":9}`, `{"t":2,"k":"a","n":30}`, `{"t":50,"k":"a","n":9}`)
+	p.until("ending the idle key", func() bool { return b.held("out").Msgs == 4 })
+	b.send(`{"t":51,"k":"b","n":9}`, `{"t":52,"k":"b","n":9}`)
+	p.drain()
+	estimates := map[string][]string{}
+	for _, row := range b.output() {
+		if fields := strings.SplitN(row, ",", 3); strings.HasPrefix(fields[2], `"n":9`) {
+			estimates[fields[1]] = append(estimates[fields[1]], fields[2])
+		}
+	}
+	for key, rows := range map[string]int{`"k":"a"`: 2, `"k":"b"`: 3} {
+		if got := estimates[key]; len(got) != rows || got[0] != got[1] {
+			t.Errorf("%s should have %d rows, of which the first two are from the prior: %q", key, rows, got)
+		}
+	}
+}
+
+func TestAReplicatedServiceOutlivesTheServerThatFeedsIt(t *testing.T) {
+	t.Parallel()
+	servers := natstest.StartThree(t)
+	b := &liveBench{T: t, server: servers[0], folder: t.TempDir()}
+	conn, err := nats.Connect(b.server.ClientURL(), nats.ReconnectWait(20*time.Millisecond), nats.MaxReconnects(-1))
+	b.must(err)
+	t.Cleanup(conn.Close)
+	b.js, err = jetstream.New(conn, jetstream.WithDefaultTimeout(time.Second))
+	b.must(err)
+	counts, want := b.offline(3, 40)
+	p := b.start(`{use: subscribe, URL, subject: in, key: k, replicas: 3}, ` + liveFilter + `, {use: publish, URL, subject: out, replicas: 3}`)
+	// Requests go unanswered during an election, so each is repeated.
+	send := func(id string, lines []string) {
+		p.until("taking rows", func() bool {
+			_, err := b.js.Publish(t.Context(), "in", []byte(strings.Join(lines, "\n")), jetstream.WithMsgID(id))
+			return err == nil
+		})
+	}
+	holds := func(name string, messages int) {
+		p.until("filling "+name, func() bool {
+			s, err := b.js.Stream(t.Context(), name)
+			return err == nil && s.CachedInfo().Config.Replicas == 3 && s.CachedInfo().State.Msgs >= uint64(messages)
+		})
+	}
+	send("first", counts[:50])
+	holds("out", 50)
+	holds("poissonpipe-state-in", 1)
+	in, err := b.js.Stream(t.Context(), "in")
+	b.must(err)
+	for c := range in.ListConsumers(t.Context()).Info() {
+		for _, s := range servers {
+			if c.Config.Durable != "" && c.Cluster.Leader == s.Name() {
+				s.Stop()
+			}
+		}
+	}
+	if !slices.ContainsFunc(servers, func(s *natstest.Server) bool { return !s.Running() }) {
+		t.Fatal("no server was stopped")
+	}
+	send("second", counts[50:])
+	holds("out", len(want))
+	b.sameByKey(b.output(), want)
+}

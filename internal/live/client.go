@@ -6,6 +6,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -54,17 +56,22 @@ func (c *client) findStream(ctx context.Context) error {
 		return fmt.Errorf("the server at %s has JetStream off; start it with -js, or turn it on for this account", connect.Redact(c.URL))
 	}
 	err = c.retry(ctx, func(ctx context.Context) error {
-		name, err := c.js.StreamNameBySubject(ctx, c.Subject)
-		switch {
-		case errors.Is(err, jetstream.ErrStreamNotFound):
-			c.stream, err = c.js.CreateStream(ctx, jetstream.StreamConfig{Name: cmp.Or(c.Stream, NameOf(c.Subject)), Subjects: []string{c.Subject}, Replicas: c.Replicas})
-			if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
-				return final{fmt.Errorf(`stream %s holds other subjects; add this one to it, or set "stream" to a new name`, cmp.Or(c.Stream, NameOf(c.Subject)))}
-			}
-		case err == nil && c.Stream != "" && name != c.Stream:
-			return final{fmt.Errorf(`it is in stream %s, not %s; correct "stream", or remove it`, name, c.Stream)}
-		case err == nil:
-			c.stream, err = c.js.Stream(ctx, name)
+		var names []string // a wildcard may reach into several
+		list := c.js.StreamNames(ctx, jetstream.WithStreamListSubject(c.Subject))
+		for name := range list.Name() {
+			names = append(names, name)
+		}
+		slices.Sort(names)
+		switch err = list.Err(); {
+		case err != nil:
+		case len(names) == 0:
+			err = c.makeStream(ctx)
+		case c.Stream == "" && len(names) > 1:
+			return final{fmt.Errorf(`it is spread over several streams (%s), and a stage reads one; narrow the subject, or choose with "stream"`, strings.Join(names, ", "))}
+		case c.Stream != "" && !slices.Contains(names, c.Stream):
+			return final{fmt.Errorf(`it is in stream %s, not %s; correct "stream", or remove it`, names[0], c.Stream)}
+		default:
+			c.stream, err = c.js.Stream(ctx, cmp.Or(c.Stream, names[0]))
 		}
 		return err
 	})
@@ -73,6 +80,18 @@ func (c *client) findStream(ctx context.Context) error {
 	}
 	c.Stream, c.created = c.stream.CachedInfo().Config.Name, c.stream.CachedInfo().Created
 	return nil
+}
+
+func (c *client) makeStream(ctx context.Context) (err error) {
+	const notClustered = 10074
+	name := cmp.Or(c.Stream, NameOf(c.Subject))
+	c.stream, err = c.js.CreateStream(ctx, jetstream.StreamConfig{Name: name, Subjects: []string{c.Subject}, Replicas: c.Replicas})
+	if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
+		return final{fmt.Errorf(`stream %s holds other subjects; add this one to it, or set "stream" to a new name`, name)}
+	} else if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && refusal.ErrorCode == notClustered {
+		return final{fmt.Errorf(`the server is not in a cluster, so it cannot keep %d copies; remove "replicas"`, c.Replicas)}
+	}
+	return err
 }
 
 // final is an error that trying again would not mend.

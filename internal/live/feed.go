@@ -1,6 +1,7 @@
 package live
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -41,6 +42,7 @@ type feed struct {
 	inbox      string
 	replies    *nats.Subscription
 	reconnects uint64
+	batch      int // the most messages in a pull
 	pulls      int
 	pull       string // where the open pull's status comes
 	left       int    // of its messages
@@ -57,6 +59,8 @@ func (c *client) openFeed(ctx context.Context, after uint64, config jetstream.Co
 		return nil, err
 	}
 	f.consumer, f.empty = consumer.CachedInfo().Name, consumer.CachedInfo().NumPending == 0
+	// The server refuses a pull over its max_request_batch, which it puts in each consumer.
+	f.batch = min(cmp.Or(consumer.CachedInfo().Config.MaxRequestBatch, pullMessages), pullMessages)
 	if f.replies, err = c.conn.SubscribeSync(f.inbox + ".*"); err != nil {
 		return nil, err
 	}
@@ -97,7 +101,7 @@ func (f *feed) next(ctx context.Context, wait bool) (Message, error) {
 			if status := m.Header.Get("Status"); status != "408" && status != "409" || m.Header.Get("Description") == "Consumer Deleted" {
 				return Message{}, errBroken
 			}
-			if f.expecting && f.left == pullMessages {
+			if f.expecting && f.left == f.batch {
 				return Message{}, errBroken
 			}
 			f.left, quiet = 0, 0
@@ -107,8 +111,8 @@ func (f *feed) next(ctx context.Context, wait bool) (Message, error) {
 
 func (f *feed) ask() error {
 	f.pulls++
-	f.pull, f.left = f.inbox+"."+strconv.Itoa(f.pulls), pullMessages
-	request := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d}`, pullMessages, pullBytes+f.conn.MaxPayload(), pullLife.Nanoseconds())
+	f.pull, f.left = f.inbox+"."+strconv.Itoa(f.pulls), f.batch
+	request := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d}`, f.batch, pullBytes+f.conn.MaxPayload(), pullLife.Nanoseconds())
 	if f.conn.PublishRequest(jetstream.DefaultAPIPrefix+"CONSUMER.MSG.NEXT."+f.Stream+"."+f.consumer, f.pull, request) != nil {
 		return errBroken
 	}

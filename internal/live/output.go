@@ -62,6 +62,10 @@ func OpenOutput(ctx context.Context, link *pipeline.Link, to Endpoint, encoding 
 		c.conn.Close()
 		return nil, ErrLoop
 	}
+	if info.Config.NoAck {
+		c.conn.Close()
+		return nil, fmt.Errorf("stream %s confirms no message, so rows could be lost unseen; turn off its no_ack, or publish on another subject", c.Stream)
+	}
 	if info.Config.Retention != jetstream.LimitsPolicy {
 		link.Warn(fmt.Sprintf("stream %s drops messages as they are used, so rows may be doubled after a crash; use a stream with limits retention", c.Stream))
 	}

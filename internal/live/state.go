@@ -12,6 +12,8 @@ import (
 	"github.com/poissonpipe/poissonpipe/internal/wire"
 )
 
+// stateVersion covers the state's subjects and head. The checkpoint inside has a version of its
+// own, which covers a position's mark, an Output's state and the row identities in its headers.
 const stateVersion = 1
 
 // state keeps a service's checkpoint in a stream of its own. A copy is any number of parts on a

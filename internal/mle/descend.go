@@ -68,5 +68,7 @@ func (s *search) gradient(gradient, at []float64, steps [][]float64) {
 		if !finite(gradient[k]) {
 			gradient[k] = 0
 		}
+		const steepest = 1e150 // gonum's line search panics if the gradient's length overflows
+		gradient[k] = max(-steepest, min(gradient[k], steepest))
 	}
 }

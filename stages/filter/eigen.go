@@ -1,6 +1,8 @@
 package filter
 
 import (
+	"math"
+
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/lapack"
@@ -27,12 +29,16 @@ func newEigen(order int) eigen {
 	return e
 }
 
-// factorGram factors the matrix of products of the rows, each cut to a length.
+// factorGram factors the matrix of products of the rows, each cut to a length. It fails if that is not finite.
 func (e *eigen) factorGram(rows [][]float64, length int) bool {
 	e.matrix.N, e.values = len(rows), e.values[:len(rows)]
 	for i, row := range rows {
 		for j := i; j < len(rows); j++ {
 			e.row(i)[j] = vec.Dot(row[:length], rows[j][:length])
+		}
+		// Syev may report success on such a matrix. No product is larger than the largest square.
+		if square := e.row(i)[i]; math.IsNaN(square) || math.IsInf(square, 0) {
+			return false
 		}
 	}
 	ok := lapack64.Syev(lapack.EVCompute, e.matrix, e.values, e.work, len(e.work))

@@ -137,6 +137,8 @@ func TestMistakes(t *testing.T) {
 		"text: *nope":                   `1:7: no value before this has the anchor &nope`,
 		"inner: &a {inner: *a}":         `1:19: no value before this has the anchor &a`,
 		"text: !env X":                  `1:7: !env is a YAML tag`,
+		"x: 1\n---\n---\nx: 2":          `3:1: a second YAML document`,
+		"---\n# a\n---\nx: 2":           `3:1: a second YAML document`,
 		"x: 1\n---\nx: 2":               `2:1: a second YAML document`,
 		"text: a ${NOT_SET}":            `1:9: the environment variable NOT_SET is not set`,
 		"text: ${a b}":                  `1:7: write ${NAME} or`,

@@ -1,6 +1,6 @@
 # A Duffing oscillator, under a harmonic load and a shaking ground, held nearly still by the force u.
 # The mean cost is about 3.7, where the best force one step ahead gives 3.646.
-# Add "min: 0" and "max: 0" to see it with no control: 83.4.
+# Add "min: 0" and "max: 0" to see it with no control: about 83.
 models:
   duffing:
     inputs: [u]

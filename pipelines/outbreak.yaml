@@ -1,6 +1,6 @@
 # An outbreak in a school of 763: an SIR model whose contact rate drifts, seen through a daily count of those in bed.
 # The filter recovers what nobody counts: who can still catch it, and R, the cases that each case leads to.
-# Expect R to start near 3.6 and end below 1, and 95% intervals to hold the simulated truth 93% to 95% of the time.
+# Expect R to start between 3 and 5 and end below 1, and 95% intervals to hold the simulated truth about 93% of the time.
 models:
   school:
     params:

@@ -1,5 +1,5 @@
 # Figure 5: the same sensor and trackers, with a target that goes once round a circle.
-# Expect a position error near 4.7 m, where one reading alone is about 15 m out.
+# Expect a position error near 4.5 m, where one reading alone is about 15 m out.
 models:
   target:
     params: {radius: 100, centre: 150, period: 100}

@@ -1,5 +1,5 @@
 # Figures 14 to 16: active control of a Duffing oscillator under a harmonic load and ground motion.
-# Expect the mean cost to fall from 83.4 to about 3.7; the best force one step ahead gives 3.646.
+# Expect the mean cost to fall from about 83 to 3.7; the best force one step ahead gives 3.646.
 models:
   duffing: &duffing
     inputs: [u]

@@ -1,5 +1,6 @@
 # Figures 1 to 4: a manoeuvring target seen by bearing and range, from a known start and from a faraway one.
-# Expect a position error near 3.8 m after the first 10 s, from either start and with either filter.
+# Expect a position error of 3.8 to 3.9 m after the first 10 s, from either start and with either filter,
+# except that from far away PUESRF now and then loses a trial, as it does with this seed.
 models:
   target:
     let:

@@ -128,6 +128,9 @@ func (m *messages) next() (*ipc.Message, error) {
 	}
 	length := int64(binary.LittleEndian.Uint32(head[4:]))
 	if length == 0 {
+		if more, _ := m.in.Peek(12); len(more) == 12 && string(more[8:]) == continuation {
+			return nil, errors.New("another stream follows its end; give each a file of its own")
+		}
 		return nil, io.EOF
 	} else if length > metaBytes {
 		return nil, fmt.Errorf("a message claims %d bytes of metadata", length)

@@ -7,9 +7,11 @@ import (
 	"math"
 	"math/rand/v2"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/parquet-go/parquet-go"
+	thrift "github.com/parquet-go/parquet-go/format"
 
 	"github.com/poissonpipe/poissonpipe/internal/format"
 	"github.com/poissonpipe/poissonpipe/pipeline"
@@ -149,5 +151,41 @@ func TestPlainColumnsAreReadFromEveryKindOfPage(t *testing.T) {
 				t.Errorf("version %d, %s: %d rows, %v", version, field.Name, row, err)
 			}
 		}
+	}
+}
+
+func TestStatisticsAtTheEdges(t *testing.T) {
+	nan, minus, long := math.NaN(), math.Copysign(0, -1), strings.Repeat("z", 257)
+	double := func(x float64) string { return string(parquet.DoubleValue(x).Bytes()) }
+	for _, c := range []struct {
+		column    pipeline.Column
+		low, high string
+		nulls     int64
+	}{
+		{pipeline.Floats("x", nan, 0), double(minus), double(0), 1},
+		{pipeline.Floats("x", minus), double(minus), double(0), 0},
+		{pipeline.Floats("x", math.Inf(1), nan, -2), double(-2), double(math.Inf(1)), 1},
+		{pipeline.Floats("x", nan, nan), "", "", 2},
+		{pipeline.Texts("x", "é", "z", "Z"), "Z", "é", 0}, // bytes compare unsigned
+		{pipeline.Texts("x", "a", long), "", "", 0},       // a greatest value that is cut short would be no bound
+	} {
+		data := written(t, pipeline.Schema{Fields: []pipeline.Field{c.column.Field}}, must(pipeline.NewBatch(c.column)), 1)
+		footer := must(parquet.OpenFile(bytes.NewReader(data), int64(len(data)))).Metadata()
+		got := footer.RowGroups[0].Columns[0].MetaData.Statistics
+		if string(got.MinValue) != c.low || string(got.MaxValue) != c.high || got.NullCount != c.nulls {
+			t.Errorf("got %+v, want %x to %x with %d nulls", got, c.low, c.high, c.nulls)
+		}
+		if len(footer.ColumnOrders) != 1 {
+			t.Error("with no column order, readers must ignore the statistics")
+		}
+	}
+}
+
+func TestARowGroupsNumberCannotWrapRound(t *testing.T) {
+	schema, batch, _ := table(1)
+	w := must(create(io.Discard, schema)).(*writer)
+	w.footer.RowGroups = make([]thrift.RowGroup, math.MaxInt16)
+	if err := errors.Join(w.Write(batch), w.Finish()); err == nil || !strings.Contains(err.Error(), "is full") {
+		t.Errorf("got %v", err)
 	}
 }

@@ -4,6 +4,7 @@ package parquet
 import (
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"io"
 
 	"github.com/parquet-go/parquet-go"
@@ -131,6 +132,9 @@ func (w *writer) put(parts []*pipeline.Batch) error {
 func (w *writer) endGroup() error {
 	if len(w.chunks) == 0 || w.chunks[0].rows == 0 {
 		return nil
+	}
+	if len(w.footer.RowGroups) == parquet.MaxRowGroups {
+		return fmt.Errorf("a Parquet file is full after %d row groups; write fewer rows to each file, or write Arrow", parquet.MaxRowGroups)
 	}
 	group := thrift.RowGroup{NumRows: w.chunks[0].rows, FileOffset: w.offset(), Ordinal: int16(len(w.footer.RowGroups))}
 	for i := range w.chunks {

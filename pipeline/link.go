@@ -84,12 +84,16 @@ func (s *StageSummary) add(name string, amount float64) {
 
 // Emit sends rows on, and waits while later stages are busy. The batch must have the columns
 // of the plan's schema, and a time in every row. After an error the stage should return it.
-func (l *Link) Emit(b *Batch) error {
+func (l *Link) Emit(b *Batch) (err error) {
 	if len(l.inputs) == 0 {
 		if skipped := min(l.skip, int64(b.rows)); skipped > 0 {
 			l.skip, b = l.skip-skipped, b.Slice(int(skipped), b.rows)
 		}
-		defer l.rest()
+		defer func() {
+			if err == nil { // or a checkpoint could save a mark that is past the rows sent
+				l.rest()
+			}
+		}()
 		if err := l.begin(); err != nil {
 			return err
 		}

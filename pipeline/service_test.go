@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
@@ -157,5 +159,26 @@ func TestInAServiceANewKeyHoldsUpNoOther(t *testing.T) {
 	got, err := serve(serving{Rows: rows, Until: rows.Len()}, pipeline.Options{}, summing{})
 	if text := fmt.Sprint(got.Floats("sum"), got.Floats("sum_spacing"), got.Total("set aside")); err != nil || text != "[2 5 9 1] [2 2 2 1] 1" {
 		t.Errorf("got %s, %v", text, err)
+	}
+}
+
+// stumbling marks a batch whose second row has no time, and is slow to return the error.
+type stumbling struct{ serving }
+
+func (s stumbling) Plan(*pipeline.Planner) (pipeline.Plan, error) {
+	rows := stagetest.Rows(pipeline.Floats("t", 1, math.NaN(), 3))
+	return pipeline.Source{Schema: rows.Schema, Service: &s.Service, Run: func(_ context.Context, link *pipeline.Link) error {
+		link.Mark([]byte("past all three"))
+		defer time.Sleep(100 * time.Millisecond)
+		return link.Emit(rows.Batches[0])
+	}}, nil
+}
+
+func TestAMarkIsNotSavedPastRowsThatFailed(t *testing.T) {
+	pipeline.CheckpointAlways(t)
+	var store memoryStore
+	_, err := stagetest.Try(stagetest.Chain("", stumbling{serving{Service: pipeline.Service{Store: &store}}}), pipeline.Options{})
+	if !strings.Contains(fmt.Sprint(err), "the time is missing") || len(store.mark) > 0 {
+		t.Errorf("the run gave %v, and would carry on %q", err, store.mark)
 	}
 }

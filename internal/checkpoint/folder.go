@@ -38,6 +38,7 @@ func Open(path string) (*Folder, error) {
 	} else if !locked {
 		return nil, fmt.Errorf("another run is using the checkpoint folder %s; wait for it to end, or name another folder", path)
 	}
+	syncFolder(filepath.Dir(filepath.Clean(path)))
 	return f, nil
 }
 
@@ -50,8 +51,10 @@ func (f *Folder) Explain(err error) error {
 		err = cause.Err
 	}
 	advice := ""
-	if errors.Is(err, syscall.ENOSPC) {
+	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
 		advice = "; free some space, and the same command will carry on"
+	} else if errors.Is(err, syscall.EFBIG) {
+		advice = "; raise the limit on a file's size, and the same command will carry on"
 	}
 	return fmt.Errorf("cannot save a checkpoint in %s: %w%s", f.Path, err, advice)
 }
@@ -91,10 +94,20 @@ func (d *Draft) Finish(err error) error {
 		err = cmp.Or(err, log.file.Sync())
 	}
 	if err = cmp.Or(err, d.Sync(), d.Close()); err == nil {
-		return os.Rename(d.Name(), d.folder.state())
+		err = os.Rename(d.Name(), d.folder.state())
+		syncFolder(d.folder.Path)
+		return err
 	}
 	_ = os.Remove(d.Name()) // the first failure matters more
 	return err
+}
+
+// syncFolder makes a folder's names last through a power cut, which syncing its files does not.
+// Windows and some file systems cannot, and there is nothing else to try.
+func syncFolder(path string) {
+	if folder, err := os.Open(path); err == nil {
+		_, _ = folder.Sync(), folder.Close()
+	}
 }
 
 // Log opens the log with that number.
@@ -116,6 +129,7 @@ func (f *Folder) Clear(outputs []string) error {
 			if err := cmp.Or(file.Sync(), file.Close()); err != nil {
 				return fmt.Errorf("cannot write %s: %w", path, err)
 			}
+			syncFolder(filepath.Dir(path))
 		}
 	}
 	// The state goes first: logs with no state are ignored, but a state with no logs is damaged.

@@ -35,7 +35,7 @@ func TestTheStateOfVersion1IsRead(t *testing.T) {
 	ctx, access := t.Context(), connect.Access{URL: natstest.Start(t).ClientURL()}
 	in := &Input{At: Endpoint{Access: access, Subject: "in"}, Name: "lab"}
 	must(in.Open(ctx))
-	defer in.Close()
+	defer func() { must(in.Close()) }()
 	to, err := Endpoint{Access: access, Subject: "out"}.dial(ctx, "publish")
 	must(err)
 	defer to.conn.Close()

@@ -42,7 +42,7 @@ func (s *Server) Restart() {
 	if s.Server, err = server.NewServer(s.options.Clone()); err != nil {
 		s.t.Fatal(err)
 	}
-	s.Server.Start()
+	s.Start()
 	if !s.ReadyForConnections(30 * time.Second) {
 		s.t.Fatal("the NATS server did not start")
 	}

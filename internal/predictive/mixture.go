@@ -17,10 +17,11 @@ const LeastTail = 1e-300
 // That follows a skewed or two-peaked ensemble, which one such distribution would not, and is
 // smooth between members. It is scratch space for one goroutine.
 type Mixture struct {
-	count   bool
-	whole   part // all the members as one group
-	parts   []part
-	scratch []float64 // once a count's members are sorted, log(1 + expected)
+	count    bool
+	whole    part    // all the members as one group
+	variance float64 // of what they expect
+	parts    []part
+	scratch  []float64 // once a count's members are sorted, log(1 + expected)
 
 	expected, noise, weights []float64 // as given to Set
 }
@@ -42,7 +43,7 @@ func (m *Mixture) Set(count bool, expected, noise, weights []float64) {
 		vec.Mul(m.scratch, m.scratch, m.scratch)
 		mean, variance, own = mean+shift, max(vec.Dot(m.scratch, weights)-shift*shift, 0), vec.Dot(noise, weights)
 	}
-	m.count, m.whole = count, part{1, mean, variance + own}
+	m.count, m.variance, m.whole = count, variance, part{1, mean, variance + own}
 	m.parts = append(m.parts[:0], m.whole)
 	if count {
 		own += mean
@@ -113,8 +114,29 @@ func (m *Mixture) Judge(y, u float64) (pit, tail float64) {
 	if m.count && len(m.parts) > 1 && sorted < 0.01 {
 		lower = min(lower, max(sorted, m.farBelow(y)))
 	}
+	if m.count && upper < 1e-3 && m.variance > 0 {
+		upper = max(upper, m.farAbove(y))
+	}
 	tail = 2 * min(lower, upper)
 	return min(below+u*at, 1), min(max(tail, LeastTail), 1)
+}
+
+// farAbove is P(Y ≥ y) if what the members expect is log-normal, as it is under a log link. A negative
+// binomial's tail is far thinner than that, and would call rows impossible that are only rare.
+func (m *Mixture) farAbove(y float64) (sum float64) {
+	const step = 0.25
+	mean := m.whole.mean
+	spread, perSize := math.Sqrt(math.Log1p(m.variance/(mean*mean))), (m.whole.excess-m.variance)/(mean*mean+m.variance)
+	for z, beyond := 0.0, 0.5; beyond > max(sum/100, LeastTail); z += step {
+		_, further := normalTails(z + step)
+		expected := mean * math.Exp(spread*(z+step/2)-spread*spread/2)
+		if !(expected < 1e100) {
+			break
+		}
+		_, at, above := part{1, expected, max(perSize, 0) * expected * expected}.countTails(y)
+		sum, beyond = sum+(beyond-further)*(at+above), further
+	}
+	return sum
 }
 
 // Quantile returns the least value at or below which a share q falls, for q from 0.001 to 0.999.

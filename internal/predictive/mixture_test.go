@@ -73,3 +73,18 @@ func TestAMixtureFollowsASkewedOrSplitEnsemble(t *testing.T) {
 		t.Errorf("the PIT one sd above the upper peak is %v", pit)
 	}
 }
+
+func TestALogNormalRateKeepsItsUpperTail(t *testing.T) {
+	const n = 2000
+	m, rates, truth := NewMixture(n), make([]float64, n), distuv.LogNormal{Mu: 12, Sigma: 0.5}
+	for j := range n {
+		rates[j] = truth.Quantile((float64(j) + 0.5) / n)
+	}
+	m.Set(true, rates, make([]float64, n), nil)
+	for _, z := range []float64{4, 6} {
+		// The steps of the sum, and the spread lost to a finite ensemble, each cost under a factor of two.
+		if _, tail := m.Judge(math.Round(math.Exp(12+0.5*z)), 0.5); math.Abs(math.Log(tail/2/distuv.UnitNormal.Survival(z))) > math.Log(4) {
+			t.Errorf("%v sds up, the tail is %v", z, tail)
+		}
+	}
+}

@@ -16,7 +16,7 @@ import (
 // never less than restFactor times what the last one took.
 var cadence = struct {
 	first, longest time.Duration
-	restFactor     time.Duration
+	restFactor     int64
 }{25 * time.Millisecond, 5 * time.Second, 10}
 
 // serviceWait is the longest wait for a service, whose input is acknowledged only as it is saved.
@@ -141,7 +141,7 @@ func (r *run) takeCheckpoints() (stop func()) {
 			if wait = min(2*wait, cadence.longest); r.saver.store != nil {
 				wait = min(wait, serviceWait)
 			}
-			wait = max(wait, cadence.restFactor*took)
+			wait = max(wait, time.Duration(cadence.restFactor*int64(took)))
 		}
 	})
 	return func() {

@@ -119,9 +119,9 @@ func (l *Link) setBusy(busy bool) {
 	l.run.changed.Broadcast()
 }
 
-// within holds mu, and reports whether no output has more than that many messages.
-func (l *Link) within(most int) bool {
-	return !slices.ContainsFunc(l.outputs, func(q *queue) bool { return len(q.messages) > most && (!q.eager || !q.starved) })
+// hasRoom holds mu, and reports whether every output can take another message.
+func (l *Link) hasRoom() bool {
+	return !slices.ContainsFunc(l.outputs, func(q *queue) bool { return len(q.messages) > queued && (!q.eager || !q.starved) })
 }
 
 // open reports whether an input has yet to end. Only the node's own goroutine may ask.
@@ -132,7 +132,7 @@ func (l *Link) open() bool {
 // begin ends a source's rest.
 func (l *Link) begin() (err error) {
 	l.run.change(func() {
-		err = l.run.wait(l.run.ctx, func() bool { return !l.run.pausing && l.within(queued) })
+		err = l.run.wait(l.run.ctx, func() bool { return !l.run.pausing && l.hasRoom() })
 		l.setBusy(true)
 		l.run.moved = true
 	})
@@ -150,7 +150,7 @@ func (l *Link) next(ctx context.Context, wanted, most int) (input int, m message
 	l.run.change(func() {
 		l.setBusy(false)
 		err = l.run.wait(ctx, func() bool {
-			input, m.tick = l.choose(wanted), l.due && !l.run.pausing && l.within(queued)
+			input, m.tick = l.choose(wanted), l.due && !l.run.pausing && l.hasRoom()
 			return input >= 0 || m.tick
 		})
 		switch l.setBusy(true); {
@@ -171,7 +171,7 @@ func (l *Link) choose(wanted int) int {
 	if l.run.pausing {
 		return slices.IndexFunc(l.inputs, func(q *queue) bool { return len(q.messages) > crowd })
 	}
-	if !l.within(queued) {
+	if !l.hasRoom() {
 		return -1
 	}
 	for i, q := range l.inputs {
@@ -216,7 +216,7 @@ func (l *Link) send(m message) (err error) {
 		}
 		l.run.changed.Broadcast()
 		err = l.run.wait(l.run.ctx, func() bool {
-			return l.within(queued) || l.run.pausing && !slices.ContainsFunc(l.outputs, func(q *queue) bool { return len(q.messages) > crowd })
+			return l.hasRoom() || l.run.pausing && !slices.ContainsFunc(l.outputs, func(q *queue) bool { return len(q.messages) > crowd })
 		})
 	})
 	return err

@@ -135,5 +135,5 @@ func killOnceSaved(t *testing.T, command *exec.Cmd, state string) {
 		}
 	}
 	_ = command.Process.Kill() // it may have ended
-	<-ended
+	t.Log("the first run ended with:", <-ended)
 }

@@ -32,7 +32,7 @@ func TestMetricsAndHealthFollowTheRun(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		defer response.Body.Close()
+		defer func() { _ = response.Body.Close() }()
 		body, _ := io.ReadAll(response.Body)
 		for _, part := range parts {
 			if response.StatusCode != status || !strings.Contains(string(body), part) {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/poissonpipe/poissonpipe/model"
 	"github.com/poissonpipe/poissonpipe/pipeline"
-	"github.com/poissonpipe/poissonpipe/stages/gochan"
 	"github.com/poissonpipe/poissonpipe/stages/filter"
+	"github.com/poissonpipe/poissonpipe/stages/gochan"
 )
 
 // A pipeline that is built in Go links only the stages that it uses. Each sensor has its own filter.

@@ -19,8 +19,8 @@ import (
 	"github.com/poissonpipe/poissonpipe/internal/stagetest"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 	"github.com/poissonpipe/poissonpipe/stages"
-	"github.com/poissonpipe/poissonpipe/stages/gochan"
 	"github.com/poissonpipe/poissonpipe/stages/filter"
+	"github.com/poissonpipe/poissonpipe/stages/gochan"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

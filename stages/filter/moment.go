@@ -47,6 +47,10 @@ func (u *momentUpdate) apply(s *state, readings []reading) (loglik float64, err 
 		if loglik += logSum - math.Log(n) + h*constant; math.IsNaN(loglik) {
 			break
 		}
+		if effective < u.few() && u.warn != nil {
+			u.warn("collapse", `this row is too far from all that the model expects for "update: moment" to reach it, so the ensemble has collapsed and estimates from here may be wrong and too sure; `+
+				`check the row, or use "update: sqrt"`)
+		}
 		if !u.match(s.x, effective) {
 			return 0, errors.New("the states' covariance cannot be factored; check the model for huge values")
 		}

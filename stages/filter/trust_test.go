@@ -228,6 +228,10 @@ func TestWhatAFilterCannotDoIsSaid(t *testing.T) {
 	}
 	stagetest.Fails(t, stagetest.Chain(text("1"), rows, filter.EKSPF{Options: filter.Options{Model: "m", Forecast: 1}}), `future values of the model's input "u"`, "readings empty")
 	stagetest.Fails(t, stagetest.Chain(text("0"), rows, filter.Particle{Options: filter.Options{Model: "m"}}), "column y", "exact reading")
+	far := stagetest.Rows(stagetest.Counting(1), pipeline.Floats("y", 1e9), pipeline.Floats("u", 0))
+	if got := stagetest.Run(t, stagetest.Chain(text("1"), far, filter.EKSPF{Options: filter.Options{Model: "m"}, Update: "moment"})).Warnings(); !strings.Contains(got, "the ensemble has collapsed") {
+		t.Errorf("got %q", got)
+	}
 	if got := stagetest.Run(t, stagetest.Chain(text("0.01"), rows, filter.Particle{Options: filter.Options{Model: "m"}})).Warnings(); !strings.Contains(got, "t = 1: the particles have collapsed") {
 		t.Errorf("got %q", got)
 	}

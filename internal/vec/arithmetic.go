@@ -131,6 +131,23 @@ func Combine(dst []float64, shift float64, weights []float64, terms [][]float64)
 	}
 }
 
+// Rotate turns each pair of neighbouring rows of x in turn, where rows are stride long:
+//
+//	for k := range cos { row[k], row[k+1] = cos[k]*row[k] + sin[k]*row[k+1], cos[k]*row[k+1] - sin[k]*row[k] }
+func Rotate(x []float64, stride int, cos, sin []float64) {
+	x, sin = x[:(len(cos)+1)*stride], sin[:len(cos)]
+	if useAsm {
+		rotateAsm(x, stride, cos, sin)
+		return
+	}
+	for k, c := range cos {
+		s, upper, lower := sin[k], x[k*stride:][:stride], x[(k+1)*stride:][:stride]
+		for j, u := range upper {
+			upper[j], lower[j] = c*u+s*lower[j], c*lower[j]-s*u
+		}
+	}
+}
+
 // Over is
 //
 //	for i := range dst { dst[i] = c / a[i] }

@@ -29,6 +29,9 @@ func mulAddAsm(dst []float64, a []float64, b []float64, c []float64)
 func combineAsm(dst []float64, shift float64, weights []float64, terms [][]float64)
 
 //go:noescape
+func rotateAsm(x []float64, stride int, cos []float64, sin []float64)
+
+//go:noescape
 func overAsm(dst []float64, c float64, a []float64)
 
 //go:noescape

@@ -918,13 +918,15 @@ done4:
 	JLE     loop1
 
 done2:
-	LEAQ -8(SI), R8
+	LEAQ -16(SI), R8
 	CMPQ DI, R8
 	JGT  done6
 
 loop5:
 	VMOVUPD Y0, Y1
 	VMOVUPD Y0, Y2
+	VMOVUPD Y0, Y3
+	VMOVUPD Y0, Y4
 	XORQ    R9, R9
 	LEAQ    (DX), R10
 	LEAQ    -1(BX), R11
@@ -933,9 +935,11 @@ loop5:
 
 loop7:
 	MOVQ         (R10), R12
-	VBROADCASTSD (CX)(R9*8), Y3
-	VFMADD231PD  (R12)(DI*8), Y3, Y1
-	VFMADD231PD  32(R12)(DI*8), Y3, Y2
+	VBROADCASTSD (CX)(R9*8), Y5
+	VFMADD231PD  (R12)(DI*8), Y5, Y1
+	VFMADD231PD  32(R12)(DI*8), Y5, Y2
+	VFMADD231PD  64(R12)(DI*8), Y5, Y3
+	VFMADD231PD  96(R12)(DI*8), Y5, Y4
 	ADDQ         $0x18, R10
 	ADDQ         $0x00000001, R9
 	CMPQ         R9, R11
@@ -944,17 +948,20 @@ loop7:
 done8:
 	VMOVUPD Y1, (AX)(DI*8)
 	VMOVUPD Y2, 32(AX)(DI*8)
-	ADDQ    $0x00000008, DI
+	VMOVUPD Y3, 64(AX)(DI*8)
+	VMOVUPD Y4, 96(AX)(DI*8)
+	ADDQ    $0x00000010, DI
 	CMPQ    DI, R8
 	JLE     loop5
 
 done6:
-	LEAQ -4(SI), R8
+	LEAQ -8(SI), R8
 	CMPQ DI, R8
 	JGT  done10
 
 loop9:
 	VMOVUPD Y0, Y1
+	VMOVUPD Y0, Y2
 	XORQ    R9, R9
 	LEAQ    (DX), R10
 	LEAQ    -1(BX), R11
@@ -963,8 +970,9 @@ loop9:
 
 loop11:
 	MOVQ         (R10), R12
-	VBROADCASTSD (CX)(R9*8), Y2
-	VFMADD231PD  (R12)(DI*8), Y2, Y1
+	VBROADCASTSD (CX)(R9*8), Y3
+	VFMADD231PD  (R12)(DI*8), Y3, Y1
+	VFMADD231PD  32(R12)(DI*8), Y3, Y2
 	ADDQ         $0x18, R10
 	ADDQ         $0x00000001, R9
 	CMPQ         R9, R11
@@ -972,13 +980,42 @@ loop11:
 
 done12:
 	VMOVUPD Y1, (AX)(DI*8)
-	ADDQ    $0x00000004, DI
+	VMOVUPD Y2, 32(AX)(DI*8)
+	ADDQ    $0x00000008, DI
 	CMPQ    DI, R8
 	JLE     loop9
 
 done10:
+	LEAQ -4(SI), R8
+	CMPQ DI, R8
+	JGT  done14
+
+loop13:
+	VMOVUPD Y0, Y1
+	XORQ    R9, R9
+	LEAQ    (DX), R10
+	LEAQ    -1(BX), R11
+	CMPQ    R9, R11
+	JGT     done16
+
+loop15:
+	MOVQ         (R10), R12
+	VBROADCASTSD (CX)(R9*8), Y2
+	VFMADD231PD  (R12)(DI*8), Y2, Y1
+	ADDQ         $0x18, R10
+	ADDQ         $0x00000001, R9
+	CMPQ         R9, R11
+	JLE          loop15
+
+done16:
+	VMOVUPD Y1, (AX)(DI*8)
+	ADDQ    $0x00000004, DI
+	CMPQ    DI, R8
+	JLE     loop13
+
+done14:
 	CMPQ    DI, SI
-	JGE     done13
+	JGE     done17
 	LEAQ    (DI), R8
 	SUBQ    SI, R8
 	LEAQ    tails<>+32(SB), SI
@@ -988,9 +1025,9 @@ done10:
 	LEAQ    (DX), DX
 	LEAQ    -1(BX), BX
 	CMPQ    SI, BX
-	JGT     done15
+	JGT     done19
 
-loop14:
+loop18:
 	MOVQ         (DX), R8
 	VBROADCASTSD (CX)(SI*8), Y2
 	VMASKMOVPD   (R8)(DI*8), Y1, Y3
@@ -998,12 +1035,12 @@ loop14:
 	ADDQ         $0x18, DX
 	ADDQ         $0x00000001, SI
 	CMPQ         SI, BX
-	JLE          loop14
+	JLE          loop18
 
-done15:
+done19:
 	VMASKMOVPD Y0, Y1, (AX)(DI*8)
 
-done13:
+done17:
 	VZEROUPPER
 	RET
 
@@ -1017,9 +1054,9 @@ avx512:
 	XORQ         DI, DI
 	LEAQ         -64(SI), R8
 	CMPQ         DI, R8
-	JGT          done17
+	JGT          done21
 
-loop16:
+loop20:
 	VMOVUPD Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z0, Z3
@@ -1032,9 +1069,9 @@ loop16:
 	LEAQ    (DX), R10
 	LEAQ    -1(BX), R11
 	CMPQ    R9, R11
-	JGT     done19
+	JGT     done23
 
-loop18:
+loop22:
 	MOVQ         (R10), R12
 	VBROADCASTSD (CX)(R9*8), Z9
 	VFMADD231PD  (R12)(DI*8), Z9, Z1
@@ -1048,9 +1085,9 @@ loop18:
 	ADDQ         $0x18, R10
 	ADDQ         $0x00000001, R9
 	CMPQ         R9, R11
-	JLE          loop18
+	JLE          loop22
 
-done19:
+done23:
 	VMOVUPD Z1, (AX)(DI*8)
 	VMOVUPD Z2, 64(AX)(DI*8)
 	VMOVUPD Z3, 128(AX)(DI*8)
@@ -1061,46 +1098,18 @@ done19:
 	VMOVUPD Z8, 448(AX)(DI*8)
 	ADDQ    $0x00000040, DI
 	CMPQ    DI, R8
-	JLE     loop16
-
-done17:
-	LEAQ -16(SI), R8
-	CMPQ DI, R8
-	JGT  done21
-
-loop20:
-	VMOVUPD Z0, Z1
-	VMOVUPD Z0, Z2
-	XORQ    R9, R9
-	LEAQ    (DX), R10
-	LEAQ    -1(BX), R11
-	CMPQ    R9, R11
-	JGT     done23
-
-loop22:
-	MOVQ         (R10), R12
-	VBROADCASTSD (CX)(R9*8), Z3
-	VFMADD231PD  (R12)(DI*8), Z3, Z1
-	VFMADD231PD  64(R12)(DI*8), Z3, Z2
-	ADDQ         $0x18, R10
-	ADDQ         $0x00000001, R9
-	CMPQ         R9, R11
-	JLE          loop22
-
-done23:
-	VMOVUPD Z1, (AX)(DI*8)
-	VMOVUPD Z2, 64(AX)(DI*8)
-	ADDQ    $0x00000010, DI
-	CMPQ    DI, R8
 	JLE     loop20
 
 done21:
-	LEAQ -8(SI), R8
+	LEAQ -32(SI), R8
 	CMPQ DI, R8
 	JGT  done25
 
 loop24:
 	VMOVUPD Z0, Z1
+	VMOVUPD Z0, Z2
+	VMOVUPD Z0, Z3
+	VMOVUPD Z0, Z4
 	XORQ    R9, R9
 	LEAQ    (DX), R10
 	LEAQ    -1(BX), R11
@@ -1109,8 +1118,11 @@ loop24:
 
 loop26:
 	MOVQ         (R10), R12
-	VBROADCASTSD (CX)(R9*8), Z2
-	VFMADD231PD  (R12)(DI*8), Z2, Z1
+	VBROADCASTSD (CX)(R9*8), Z5
+	VFMADD231PD  (R12)(DI*8), Z5, Z1
+	VFMADD231PD  64(R12)(DI*8), Z5, Z2
+	VFMADD231PD  128(R12)(DI*8), Z5, Z3
+	VFMADD231PD  192(R12)(DI*8), Z5, Z4
 	ADDQ         $0x18, R10
 	ADDQ         $0x00000001, R9
 	CMPQ         R9, R11
@@ -1118,13 +1130,75 @@ loop26:
 
 done27:
 	VMOVUPD Z1, (AX)(DI*8)
-	ADDQ    $0x00000008, DI
+	VMOVUPD Z2, 64(AX)(DI*8)
+	VMOVUPD Z3, 128(AX)(DI*8)
+	VMOVUPD Z4, 192(AX)(DI*8)
+	ADDQ    $0x00000020, DI
 	CMPQ    DI, R8
 	JLE     loop24
 
 done25:
+	LEAQ -16(SI), R8
+	CMPQ DI, R8
+	JGT  done29
+
+loop28:
+	VMOVUPD Z0, Z1
+	VMOVUPD Z0, Z2
+	XORQ    R9, R9
+	LEAQ    (DX), R10
+	LEAQ    -1(BX), R11
+	CMPQ    R9, R11
+	JGT     done31
+
+loop30:
+	MOVQ         (R10), R12
+	VBROADCASTSD (CX)(R9*8), Z3
+	VFMADD231PD  (R12)(DI*8), Z3, Z1
+	VFMADD231PD  64(R12)(DI*8), Z3, Z2
+	ADDQ         $0x18, R10
+	ADDQ         $0x00000001, R9
+	CMPQ         R9, R11
+	JLE          loop30
+
+done31:
+	VMOVUPD Z1, (AX)(DI*8)
+	VMOVUPD Z2, 64(AX)(DI*8)
+	ADDQ    $0x00000010, DI
+	CMPQ    DI, R8
+	JLE     loop28
+
+done29:
+	LEAQ -8(SI), R8
+	CMPQ DI, R8
+	JGT  done33
+
+loop32:
+	VMOVUPD Z0, Z1
+	XORQ    R9, R9
+	LEAQ    (DX), R10
+	LEAQ    -1(BX), R11
+	CMPQ    R9, R11
+	JGT     done35
+
+loop34:
+	MOVQ         (R10), R12
+	VBROADCASTSD (CX)(R9*8), Z2
+	VFMADD231PD  (R12)(DI*8), Z2, Z1
+	ADDQ         $0x18, R10
+	ADDQ         $0x00000001, R9
+	CMPQ         R9, R11
+	JLE          loop34
+
+done35:
+	VMOVUPD Z1, (AX)(DI*8)
+	ADDQ    $0x00000008, DI
+	CMPQ    DI, R8
+	JLE     loop32
+
+done33:
 	CMPQ    DI, SI
-	JGE     done28
+	JGE     done36
 	LEAQ    (DI), R8
 	SUBQ    SI, R8
 	NEGQ    R8
@@ -1137,9 +1211,9 @@ done25:
 	LEAQ    (DX), DX
 	LEAQ    -1(BX), BX
 	CMPQ    SI, BX
-	JGT     done30
+	JGT     done38
 
-loop29:
+loop37:
 	MOVQ         (DX), R8
 	VBROADCASTSD (CX)(SI*8), Z1
 	VMOVUPD.Z    (R8)(DI*8), K1, Z2
@@ -1147,6 +1221,365 @@ loop29:
 	ADDQ         $0x18, DX
 	ADDQ         $0x00000001, SI
 	CMPQ         SI, BX
+	JLE          loop37
+
+done38:
+	VMOVUPD Z0, K1, (AX)(DI*8)
+
+done36:
+	VZEROUPPER
+	RET
+
+// func rotateAsm(x []float64, stride int, cos []float64, sin []float64)
+// Requires: AVX, AVX512F
+TEXT ·rotateAsm(SB), NOSPLIT, $0-80
+	CMPB ·useAVX512+0(SB), $0x00
+	JNE  avx512
+	MOVQ x_base+0(FP), AX
+	MOVQ stride+24(FP), CX
+	MOVQ cos_base+32(FP), DX
+	MOVQ sin_base+56(FP), BX
+	MOVQ cos_len+40(FP), SI
+	XORQ DI, DI
+	LEAQ -16(CX), R8
+	CMPQ DI, R8
+	JGT  done2
+
+loop1:
+	LEAQ    (AX), R9
+	XORQ    R10, R10
+	VMOVUPD (R9)(DI*8), Y0
+	VMOVUPD 32(R9)(DI*8), Y1
+	VMOVUPD 64(R9)(DI*8), Y2
+	VMOVUPD 96(R9)(DI*8), Y3
+	LEAQ    -1(SI), R11
+	CMPQ    R10, R11
+	JGT     done4
+
+loop3:
+	LEAQ         (R9)(CX*8), R12
+	VMOVUPD      (R12)(DI*8), Y4
+	VMOVUPD      32(R12)(DI*8), Y5
+	VMOVUPD      64(R12)(DI*8), Y6
+	VMOVUPD      96(R12)(DI*8), Y7
+	VBROADCASTSD (DX)(R10*8), Y8
+	VBROADCASTSD (BX)(R10*8), Y9
+	VMULPD       Y9, Y4, Y10
+	VMULPD       Y9, Y5, Y11
+	VMULPD       Y9, Y6, Y12
+	VMULPD       Y9, Y7, Y13
+	VFMADD231PD  Y8, Y0, Y10
+	VFMADD231PD  Y8, Y1, Y11
+	VFMADD231PD  Y8, Y2, Y12
+	VFMADD231PD  Y8, Y3, Y13
+	VMOVUPD      Y10, (R9)(DI*8)
+	VMOVUPD      Y11, 32(R9)(DI*8)
+	VMOVUPD      Y12, 64(R9)(DI*8)
+	VMOVUPD      Y13, 96(R9)(DI*8)
+	VMULPD       Y8, Y4, Y4
+	VMULPD       Y8, Y5, Y5
+	VMULPD       Y8, Y6, Y6
+	VMULPD       Y8, Y7, Y7
+	VFNMADD213PD Y4, Y9, Y0
+	VFNMADD213PD Y5, Y9, Y1
+	VFNMADD213PD Y6, Y9, Y2
+	VFNMADD213PD Y7, Y9, Y3
+	MOVQ         R12, R9
+	ADDQ         $0x00000001, R10
+	CMPQ         R10, R11
+	JLE          loop3
+
+done4:
+	VMOVUPD Y0, (R9)(DI*8)
+	VMOVUPD Y1, 32(R9)(DI*8)
+	VMOVUPD Y2, 64(R9)(DI*8)
+	VMOVUPD Y3, 96(R9)(DI*8)
+	ADDQ    $0x00000010, DI
+	CMPQ    DI, R8
+	JLE     loop1
+
+done2:
+	LEAQ -8(CX), R8
+	CMPQ DI, R8
+	JGT  done6
+
+loop5:
+	LEAQ    (AX), R9
+	XORQ    R10, R10
+	VMOVUPD (R9)(DI*8), Y0
+	VMOVUPD 32(R9)(DI*8), Y1
+	LEAQ    -1(SI), R11
+	CMPQ    R10, R11
+	JGT     done8
+
+loop7:
+	LEAQ         (R9)(CX*8), R12
+	VMOVUPD      (R12)(DI*8), Y2
+	VMOVUPD      32(R12)(DI*8), Y3
+	VBROADCASTSD (DX)(R10*8), Y4
+	VBROADCASTSD (BX)(R10*8), Y5
+	VMULPD       Y5, Y2, Y6
+	VMULPD       Y5, Y3, Y7
+	VFMADD231PD  Y4, Y0, Y6
+	VFMADD231PD  Y4, Y1, Y7
+	VMOVUPD      Y6, (R9)(DI*8)
+	VMOVUPD      Y7, 32(R9)(DI*8)
+	VMULPD       Y4, Y2, Y2
+	VMULPD       Y4, Y3, Y3
+	VFNMADD213PD Y2, Y5, Y0
+	VFNMADD213PD Y3, Y5, Y1
+	MOVQ         R12, R9
+	ADDQ         $0x00000001, R10
+	CMPQ         R10, R11
+	JLE          loop7
+
+done8:
+	VMOVUPD Y0, (R9)(DI*8)
+	VMOVUPD Y1, 32(R9)(DI*8)
+	ADDQ    $0x00000008, DI
+	CMPQ    DI, R8
+	JLE     loop5
+
+done6:
+	LEAQ -4(CX), R8
+	CMPQ DI, R8
+	JGT  done10
+
+loop9:
+	LEAQ    (AX), R9
+	XORQ    R10, R10
+	VMOVUPD (R9)(DI*8), Y0
+	LEAQ    -1(SI), R11
+	CMPQ    R10, R11
+	JGT     done12
+
+loop11:
+	LEAQ         (R9)(CX*8), R12
+	VMOVUPD      (R12)(DI*8), Y1
+	VBROADCASTSD (DX)(R10*8), Y2
+	VBROADCASTSD (BX)(R10*8), Y3
+	VMULPD       Y3, Y1, Y4
+	VFMADD231PD  Y2, Y0, Y4
+	VMOVUPD      Y4, (R9)(DI*8)
+	VMULPD       Y2, Y1, Y1
+	VFNMADD213PD Y1, Y3, Y0
+	MOVQ         R12, R9
+	ADDQ         $0x00000001, R10
+	CMPQ         R10, R11
+	JLE          loop11
+
+done12:
+	VMOVUPD Y0, (R9)(DI*8)
+	ADDQ    $0x00000004, DI
+	CMPQ    DI, R8
+	JLE     loop9
+
+done10:
+	CMPQ       DI, CX
+	JGE        done13
+	LEAQ       (DI), R8
+	SUBQ       CX, R8
+	LEAQ       tails<>+32(SB), R9
+	VMOVUPD    (R9)(R8*8), Y0
+	LEAQ       (AX), AX
+	XORQ       R8, R8
+	VMASKMOVPD (AX)(DI*8), Y0, Y1
+	LEAQ       -1(SI), SI
+	CMPQ       R8, SI
+	JGT        done15
+
+loop14:
+	LEAQ         (AX)(CX*8), R9
+	VMASKMOVPD   (R9)(DI*8), Y0, Y2
+	VBROADCASTSD (DX)(R8*8), Y3
+	VBROADCASTSD (BX)(R8*8), Y4
+	VMULPD       Y4, Y2, Y5
+	VFMADD231PD  Y3, Y1, Y5
+	VMASKMOVPD   Y5, Y0, (AX)(DI*8)
+	VMULPD       Y3, Y2, Y2
+	VFNMADD213PD Y2, Y4, Y1
+	MOVQ         R9, AX
+	ADDQ         $0x00000001, R8
+	CMPQ         R8, SI
+	JLE          loop14
+
+done15:
+	VMASKMOVPD Y1, Y0, (AX)(DI*8)
+
+done13:
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ x_base+0(FP), AX
+	MOVQ stride+24(FP), CX
+	MOVQ cos_base+32(FP), DX
+	MOVQ sin_base+56(FP), BX
+	MOVQ cos_len+40(FP), SI
+	XORQ DI, DI
+	LEAQ -32(CX), R8
+	CMPQ DI, R8
+	JGT  done17
+
+loop16:
+	LEAQ    (AX), R9
+	XORQ    R10, R10
+	VMOVUPD (R9)(DI*8), Z0
+	VMOVUPD 64(R9)(DI*8), Z1
+	VMOVUPD 128(R9)(DI*8), Z2
+	VMOVUPD 192(R9)(DI*8), Z3
+	LEAQ    -1(SI), R11
+	CMPQ    R10, R11
+	JGT     done19
+
+loop18:
+	LEAQ         (R9)(CX*8), R12
+	VMOVUPD      (R12)(DI*8), Z4
+	VMOVUPD      64(R12)(DI*8), Z5
+	VMOVUPD      128(R12)(DI*8), Z6
+	VMOVUPD      192(R12)(DI*8), Z7
+	VBROADCASTSD (DX)(R10*8), Z8
+	VBROADCASTSD (BX)(R10*8), Z9
+	VMULPD       Z9, Z4, Z10
+	VMULPD       Z9, Z5, Z11
+	VMULPD       Z9, Z6, Z12
+	VMULPD       Z9, Z7, Z13
+	VFMADD231PD  Z8, Z0, Z10
+	VFMADD231PD  Z8, Z1, Z11
+	VFMADD231PD  Z8, Z2, Z12
+	VFMADD231PD  Z8, Z3, Z13
+	VMOVUPD      Z10, (R9)(DI*8)
+	VMOVUPD      Z11, 64(R9)(DI*8)
+	VMOVUPD      Z12, 128(R9)(DI*8)
+	VMOVUPD      Z13, 192(R9)(DI*8)
+	VMULPD       Z8, Z4, Z4
+	VMULPD       Z8, Z5, Z5
+	VMULPD       Z8, Z6, Z6
+	VMULPD       Z8, Z7, Z7
+	VFNMADD213PD Z4, Z9, Z0
+	VFNMADD213PD Z5, Z9, Z1
+	VFNMADD213PD Z6, Z9, Z2
+	VFNMADD213PD Z7, Z9, Z3
+	MOVQ         R12, R9
+	ADDQ         $0x00000001, R10
+	CMPQ         R10, R11
+	JLE          loop18
+
+done19:
+	VMOVUPD Z0, (R9)(DI*8)
+	VMOVUPD Z1, 64(R9)(DI*8)
+	VMOVUPD Z2, 128(R9)(DI*8)
+	VMOVUPD Z3, 192(R9)(DI*8)
+	ADDQ    $0x00000020, DI
+	CMPQ    DI, R8
+	JLE     loop16
+
+done17:
+	LEAQ -16(CX), R8
+	CMPQ DI, R8
+	JGT  done21
+
+loop20:
+	LEAQ    (AX), R9
+	XORQ    R10, R10
+	VMOVUPD (R9)(DI*8), Z0
+	VMOVUPD 64(R9)(DI*8), Z1
+	LEAQ    -1(SI), R11
+	CMPQ    R10, R11
+	JGT     done23
+
+loop22:
+	LEAQ         (R9)(CX*8), R12
+	VMOVUPD      (R12)(DI*8), Z2
+	VMOVUPD      64(R12)(DI*8), Z3
+	VBROADCASTSD (DX)(R10*8), Z4
+	VBROADCASTSD (BX)(R10*8), Z5
+	VMULPD       Z5, Z2, Z6
+	VMULPD       Z5, Z3, Z7
+	VFMADD231PD  Z4, Z0, Z6
+	VFMADD231PD  Z4, Z1, Z7
+	VMOVUPD      Z6, (R9)(DI*8)
+	VMOVUPD      Z7, 64(R9)(DI*8)
+	VMULPD       Z4, Z2, Z2
+	VMULPD       Z4, Z3, Z3
+	VFNMADD213PD Z2, Z5, Z0
+	VFNMADD213PD Z3, Z5, Z1
+	MOVQ         R12, R9
+	ADDQ         $0x00000001, R10
+	CMPQ         R10, R11
+	JLE          loop22
+
+done23:
+	VMOVUPD Z0, (R9)(DI*8)
+	VMOVUPD Z1, 64(R9)(DI*8)
+	ADDQ    $0x00000010, DI
+	CMPQ    DI, R8
+	JLE     loop20
+
+done21:
+	LEAQ -8(CX), R8
+	CMPQ DI, R8
+	JGT  done25
+
+loop24:
+	LEAQ    (AX), R9
+	XORQ    R10, R10
+	VMOVUPD (R9)(DI*8), Z0
+	LEAQ    -1(SI), R11
+	CMPQ    R10, R11
+	JGT     done27
+
+loop26:
+	LEAQ         (R9)(CX*8), R12
+	VMOVUPD      (R12)(DI*8), Z1
+	VBROADCASTSD (DX)(R10*8), Z2
+	VBROADCASTSD (BX)(R10*8), Z3
+	VMULPD       Z3, Z1, Z4
+	VFMADD231PD  Z2, Z0, Z4
+	VMOVUPD      Z4, (R9)(DI*8)
+	VMULPD       Z2, Z1, Z1
+	VFNMADD213PD Z1, Z3, Z0
+	MOVQ         R12, R9
+	ADDQ         $0x00000001, R10
+	CMPQ         R10, R11
+	JLE          loop26
+
+done27:
+	VMOVUPD Z0, (R9)(DI*8)
+	ADDQ    $0x00000008, DI
+	CMPQ    DI, R8
+	JLE     loop24
+
+done25:
+	CMPQ      DI, CX
+	JGE       done28
+	LEAQ      (DI), R8
+	SUBQ      CX, R8
+	NEGQ      R8
+	XORQ      R9, R9
+	BTSQ      R8, R9
+	DECQ      R9
+	KMOVW     R9, K1
+	LEAQ      (AX), AX
+	XORQ      R8, R8
+	VMOVUPD.Z (AX)(DI*8), K1, Z0
+	LEAQ      -1(SI), SI
+	CMPQ      R8, SI
+	JGT       done30
+
+loop29:
+	LEAQ         (AX)(CX*8), R9
+	VMOVUPD.Z    (R9)(DI*8), K1, Z1
+	VBROADCASTSD (DX)(R8*8), Z2
+	VBROADCASTSD (BX)(R8*8), Z3
+	VMULPD       Z3, Z1, Z4
+	VFMADD231PD  Z2, Z0, Z4
+	VMOVUPD      Z4, K1, (AX)(DI*8)
+	VMULPD       Z2, Z1, Z1
+	VFNMADD213PD Z1, Z3, Z0
+	MOVQ         R9, AX
+	ADDQ         $0x00000001, R8
+	CMPQ         R8, SI
 	JLE          loop29
 
 done30:

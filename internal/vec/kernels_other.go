@@ -36,6 +36,10 @@ func combineAsm(dst []float64, shift float64, weights []float64, terms [][]float
 	panic("unreachable")
 }
 
+func rotateAsm(x []float64, stride int, cos []float64, sin []float64) {
+	panic("unreachable")
+}
+
 func overAsm(dst []float64, c float64, a []float64) {
 	panic("unreachable")
 }

@@ -104,6 +104,27 @@ func TestRegress(t *testing.T) {
 	})
 }
 
+func TestRotate(t *testing.T) {
+	eachForm(t, func(t *testing.T) {
+		r := newRand()
+		for n := range longest {
+			for turns := range 5 {
+				x, intact := integers(r, (turns+1)*n+r.IntN(3))
+				cos, _ := integers(r, turns)
+				sin, _ := integers(r, turns)
+				want := slices.Clone(x)
+				for at := range turns * n {
+					c, s := cos[at/n], sin[at/n]
+					want[at], want[at+n] = c*want[at]+s*want[at+n], c*want[at+n]-s*want[at]
+				}
+				if Rotate(x, n, cos, sin); !slices.Equal(x, want) || !intact() {
+					t.Fatalf("%d turns of rows of %d: got %v, want %v; guards intact: %v", turns, n, x, want, intact())
+				}
+			}
+		}
+	})
+}
+
 func TestRegressRoundsEveryRowAlike(t *testing.T) {
 	eachForm(t, func(t *testing.T) {
 		r := newRand()

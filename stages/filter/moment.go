@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 
+	"github.com/poissonpipe/poissonpipe/internal/eigen"
 	"github.com/poissonpipe/poissonpipe/internal/system"
 	"github.com/poissonpipe/poissonpipe/internal/vec"
 )
@@ -16,7 +17,7 @@ import (
 type momentUpdate struct {
 	weigher
 	basis          *basis
-	eigen          eigen
+	gram           *eigen.Gram
 	weights, means []float64
 	rows           [][]float64 // the weighted departures, and then each coordinate's move
 	root           system.Ensemble
@@ -25,7 +26,7 @@ type momentUpdate struct {
 func newMoment(e *stepper) update {
 	most := min(len(e.states), e.Members-1)
 	return &momentUpdate{
-		weigher: newWeigher(e), basis: newBasis(len(e.states), e.Members), eigen: newEigen(most),
+		weigher: newWeigher(e), basis: newBasis(len(e.states), e.Members), gram: eigen.New(most),
 		weights: vec.Make(e.Members), means: make([]float64, most),
 		rows: rowsOf(system.NewEnsemble(most, e.Members)), root: system.NewEnsemble(most, most),
 	}
@@ -74,10 +75,10 @@ func (u *momentUpdate) match(x system.Ensemble, effective float64) bool {
 		vec.Affine(row, q[k], 1, -u.means[k])
 		vec.Mul(row, row, u.work)
 	}
-	if !u.eigen.factorGram(rows, u.Members) {
+	if !u.gram.Factor(rows, u.Members) {
 		return false
 	}
-	u.eigen.apply(u.root, func(value float64) float64 { return math.Sqrt(value) - 1 })
+	u.gram.Map(u.root, func(value float64) float64 { return math.Sqrt(value) - 1 })
 	for k, row := range rows {
 		vec.Combine(row, u.means[k], u.root.State(k)[:b.rank], q)
 	}

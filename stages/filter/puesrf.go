@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 
+	"github.com/poissonpipe/poissonpipe/internal/eigen"
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/internal/system"
 	"github.com/poissonpipe/poissonpipe/internal/vec"
@@ -55,7 +56,7 @@ type transform struct {
 	rotate bool
 	s      [][]float64 // the rows of S
 	z      []float64
-	eigen  eigen
+	gram   *eigen.Gram
 
 	columns        [][]float64 // of S, where members are fewer than channels
 	terms          [][]float64 // what a state's move is a combination of
@@ -67,7 +68,7 @@ func newTransform(e *stepper, rotate bool) update {
 	channels := len(e.channels)
 	order := min(channels, e.Members)
 	u := &transform{
-		stepper: e, rotate: rotate, s: rowsOf(system.NewEnsemble(channels, e.Members)), z: make([]float64, channels), eigen: newEigen(order),
+		stepper: e, rotate: rotate, s: rowsOf(system.NewEnsemble(channels, e.Members)), z: make([]float64, channels), gram: eigen.New(order),
 		terms: make([][]float64, order+1), weights: make([]float64, order+1), along: make([]float64, order), mixed: system.NewEnsemble(order, order),
 	}
 	if channels > e.Members {
@@ -99,7 +100,7 @@ func (u *transform) apply(s *state, readings []reading) (float64, error) {
 			return 0, errors.New("the readings' covariance cannot be factored; check the model for huge values")
 		}
 		loglik -= misfit / 2
-		for _, value := range u.eigen.values {
+		for _, value := range u.gram.Values {
 			loglik -= math.Log1p(value) / 2
 		}
 	}
@@ -148,12 +149,12 @@ func (u *transform) scale(s *state, readings []reading) (loglik float64, n int, 
 
 // inChannelSpace moves the ensemble by way of S Sᵀ = U Λ Uᵀ, and returns zᵀ (I + S Sᵀ)⁻¹ z.
 func (u *transform) inChannelSpace(x system.Ensemble, n int) (misfit float64, ok bool) {
-	if !u.eigen.factorGram(u.s[:n], u.Members) {
+	if !u.gram.Factor(u.s[:n], u.Members) {
 		return 0, false
 	}
 	z, weights := u.z[:n], u.weights[:n+1]
-	misfit = u.eigen.solve(z)
-	u.eigen.apply(u.mixed, func(value float64) float64 { // (1/√(1+λ) − 1) / λ
+	misfit = u.gram.Solve(z)
+	u.gram.Map(u.mixed, func(value float64) float64 { // (1/√(1+λ) − 1) / λ
 		root := math.Sqrt(1 + value)
 		return -1 / (root * (1 + root))
 	})
@@ -179,13 +180,13 @@ func (u *transform) inMemberSpace(x system.Ensemble, n int) (misfit float64, ok 
 			u.columns[j][k] = value
 		}
 	}
-	if !u.eigen.factorGram(u.columns, n) {
+	if !u.gram.Factor(u.columns, n) {
 		return 0, false
 	}
 	z := u.z[:n]
 	vec.Combine(u.along, 0, z, u.s[:n])
-	misfit = vec.Dot(z, z) - u.eigen.solve(u.along)
-	u.eigen.apply(u.mixed, func(value float64) float64 { return 1 / math.Sqrt(1+value) })
+	misfit = vec.Dot(z, z) - u.gram.Solve(u.along)
+	u.gram.Map(u.mixed, func(value float64) float64 { return 1 / math.Sqrt(1+value) })
 	for j := range u.Members {
 		u.terms[j] = u.mixed.State(j)
 	}

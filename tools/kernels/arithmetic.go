@@ -52,6 +52,7 @@ func arithmeticKernels() {
 	elementwise("mulAdd", "a []float64, b []float64, c []float64", 4,
 		func(in ...value) value { return in[0].mulAdd(in[1], in[2]) })
 	kernel("combine", "(dst []float64, shift float64, weights []float64, terms [][]float64)", combine)
+	kernel("rotate", "(x []float64, stride int, cos, sin []float64)", rotate)
 	elementwise("over", "c float64, a []float64", 2, func(in ...value) value { return div(in[0], in[1]) })
 	map1("abs", 4, abs)
 	elementwise("scaledAbs", "a []float64, scale float64", 4, func(in ...value) value { return mul(abs(in[0]), in[1]) })
@@ -74,7 +75,25 @@ func combine() {
 			asm.ADDQ(operand.U8(sliceSize), header)
 		})
 		s.store(dst, sum)
-	}, 8, 2)
+	}, 8, 4, 2)
+}
+
+// rotate keeps the row that two rotations share in registers.
+func rotate() {
+	x, stride, cos, sin, count := base("x"), integer("stride"), base("cos"), base("sin"), length("cos")
+	each(stride, func(s span) {
+		row, k := offset(x, 0), zero()
+		upper := s.load(row)
+		strides(k, count, 1, func() {
+			next := asm.GP64()
+			asm.LEAQ(element(row, stride), next)
+			lower, c, n := s.load(next), broadcast(element(cos, k)), broadcast(element(sin, k))
+			s.store(row, mul(lower, n).addProduct(upper, c))
+			emit("VFNMADD213PD", true, upper, mul(lower, c), n)
+			asm.MOVQ(next, row)
+		})
+		s.store(row, upper)
+	}, 4, 2)
 }
 
 func element(p, i reg.Register) operand.Mem { return operand.Mem{Base: p, Index: i, Scale: 8} }

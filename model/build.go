@@ -67,6 +67,7 @@ func (b *builder) build(spec Spec) *code {
 	if len(b.mistakes) > 0 {
 		return nil
 	}
+	b.layout.OnlyInNoise = b.onlyInNoise(row, next)
 	compile := func(at path, routines ...expr.Routine) *expr.Program {
 		program, err := g.Compile(argInputs+len(spec.Inputs), routines...)
 		b.report(at, err)
@@ -80,6 +81,21 @@ func (b *builder) build(spec Spec) *code {
 		longest: spec.Step,
 		paired:  paired,
 	}
+}
+
+// onlyInNoise finds [system.Layout.OnlyInNoise].
+func (b *builder) onlyInNoise(row []expr.Routine, next []expr.Value) (names []string) {
+	var means, all []expr.Value
+	for at := routineExpected; at < len(row); at += routinesEach {
+		means, all = append(means, row[at].Results[0]), append(all, row[at].Results...)
+	}
+	direct := b.graph.Reach(means, next, false)
+	for i, reached := range b.graph.Reach(all, next, true) {
+		if reached && !direct[i] {
+			names = append(names, b.layout.States[i])
+		}
+	}
+	return names
 }
 
 func (m *moment) evaluateAll(symbols []*symbol) []expr.Value {

@@ -54,6 +54,7 @@ type symbol struct {
 
 // builder turns a Spec into programs, and carries on past mistakes so as to find them all.
 type builder struct {
+	pinned   map[int]float64 // values that stand for some states' priors
 	graph    *expr.Graph
 	layout   system.Layout
 	symbols  map[string]*symbol

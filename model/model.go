@@ -20,13 +20,20 @@ func Compile(spec Spec) (*Model, error) {
 		}
 		return spec.funcs.model(), nil
 	}
+	m, err := compile(spec.clone(), nil)
+	return (*Model)(m), err
+}
+
+// compile gives the states in pinned those values in place of their priors.
+func compile(spec Spec, pinned map[int]float64) (*system.Model, error) {
 	b := newBuilder()
+	b.pinned, b.layout.Pin = pinned, func(values map[int]float64) (*system.Model, error) { return compile(spec, values) }
 	b.declare(spec)
 	code := b.build(spec)
 	if err := b.err(); err != nil {
 		return nil, err
 	}
-	return (*Model)(system.New(b.layout, code.evaluator).Described(spec.clone())), nil
+	return system.New(b.layout, code.evaluator).Described(spec), nil
 }
 
 // Spec returns a copy of the model's description, as a pipeline takes it.

@@ -41,7 +41,26 @@ func New(m *system.Model, initial map[string][]float64) (*Plant, error) {
 			}
 		}
 	}
-	return p, errors.Join(mistakes...)
+	pinned, err := m.Pinned(p.initial)
+	if err != nil {
+		return p, errors.Join(append(mistakes, mistake.At("initial", "these values make a prior that uses them unusable: %v", err))...)
+	}
+	p.Model = pinned
+	return p, errors.Join(append(mistakes, p.checkBounds())...)
+}
+
+func (p *Plant) checkBounds() error {
+	x := system.NewEnsemble(p.states, 1)
+	for i, value := range p.initial {
+		x.Data[i] = value
+	}
+	p.Model.Evaluator(1).Clamp(x)
+	for i, bounded := range x.Data {
+		if value, given := p.initial[i]; given && value != bounded {
+			return mistake.At("initial", `state %s starts at %v, past its bound of %v; change one or the other`, p.Names[i], value, bounded)
+		}
+	}
+	return nil
 }
 
 // Path is the state of one simulation.

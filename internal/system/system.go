@@ -21,6 +21,10 @@ type Layout struct {
 	Channels                []Channel
 	// Vectors finds each vector state in States.
 	Vectors map[string]Span
+	// OnlyInNoise names the states that bear on the channels only through an sd, a size or a diffusion.
+	OnlyInNoise []string
+	// Pin, if it is set, gives the same model with some states' priors replaced by numbers.
+	Pin func(values map[int]float64) (*Model, error)
 	// InGo says that the model is made of Go functions, and not of expressions.
 	InGo bool
 }
@@ -49,6 +53,17 @@ func (m *Model) Description() any { return m.spec }
 
 // InGo reports whether the model is made of Go functions.
 func (m *Model) InGo() bool { return m.layout.InGo }
+
+// OnlyInNoise is [Layout.OnlyInNoise].
+func (m *Model) OnlyInNoise() []string { return m.layout.OnlyInNoise }
+
+// Pinned returns a model whose other priors see these values of some states, where it can.
+func (m *Model) Pinned(values map[int]float64) (*Model, error) {
+	if m.layout.Pin == nil || len(values) == 0 {
+		return m, nil
+	}
+	return m.layout.Pin(values)
+}
 
 // States names the states, in the order of an ensemble's.
 func (m *Model) States() []string { return slices.Clone(m.layout.States) }

@@ -55,3 +55,12 @@ func TestSimulateRepeatsGivenRowsForEachTrial(t *testing.T) {
 		t.Errorf("got %q, %v; want %q", r.CSV(), err, want)
 	}
 }
+
+func TestOtherPriorsSeeAnInitialValue(t *testing.T) {
+	const model = `states: {ill: {prior: "uniform(0, 100)", max: 100}, well: {prior: 1000 - ill}}`
+	got := stagetest.Run(t, stagetest.Chain(model, source.Simulate{Model: "m", Step: 1, End: 1, Initial: map[string][]float64{"ill": {10}}}))
+	if want := "t,ill,well\n1,10,990\n"; got.CSV() != want {
+		t.Errorf("got\n%swant\n%s", got.CSV(), want)
+	}
+	stagetest.Fails(t, stagetest.Chain(model, source.Simulate{Model: "m", Step: 1, End: 1, Initial: map[string][]float64{"ill": {101}}}), "past its bound of 100")
+}

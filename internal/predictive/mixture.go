@@ -157,7 +157,7 @@ func (m *Mixture) Quantile(q float64) float64 {
 	if m.count {
 		low, high = max(math.Floor(low)-1, -1), math.Ceil(high)
 	}
-	for high-low > sd/500 {
+	for high-low > sd/500 || m.count && high-low > low/500 { // a skewed count's quantile may be far smaller than its sd
 		middle := (low + high) / 2
 		if m.count {
 			middle = math.Floor(middle)

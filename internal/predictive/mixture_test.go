@@ -88,3 +88,13 @@ func TestALogNormalRateKeepsItsUpperTail(t *testing.T) {
 		}
 	}
 }
+
+func TestTheQuantilesOfASkewedCountReachZero(t *testing.T) {
+	// With mean 1000, P(0) = (size / (size + 1000))^size: 0.40 for a size of 0.1, and 0.088 for 0.3.
+	for _, size := range []float64{0.1, 0.3} {
+		m := NewMixture(2)
+		if m.Set(true, []float64{1000, 1000}, []float64{1e6 / size, 1e6 / size}, nil); m.Quantile(0.025) != 0 {
+			t.Errorf("size %v: the lower quantile is %v", size, m.Quantile(0.025))
+		}
+	}
+}

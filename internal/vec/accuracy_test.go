@@ -118,7 +118,8 @@ func TestAccuracy(t *testing.T) {
 					rounded, _ := want[i].Float64()
 					miss, _ := divide(minus(exact(got[i]), want[i]), exact(ulp(rounded))).Float64()
 					if worst = max(worst, math.Abs(miss)); worst > c.ulps {
-						t.Fatalf("%s: %v, %v gives %v, which is %.2f ulp from %v", form, a[i], b[i], got[i], miss, rounded)
+						t.Errorf("%s: %v, %v gives %v, which is %.2f ulp from %v", form, a[i], b[i], got[i], miss, rounded)
+						break
 					}
 				}
 				t.Logf("%s: at worst %.2f ulp", form, worst)

@@ -148,7 +148,7 @@ func (b Bin) channelValues(p *pipeline.Planner) ([]string, error) {
 		return pipeline.Once(p, func() ([]string, error) { return b.findChannels(p) })
 	}
 	n, err := strconv.Atoi(b.Channels[0])
-	if isCount := err == nil && len(b.Channels) == 1; !isCount {
+	if isCount := err == nil && n != 0 && len(b.Channels) == 1; !isCount {
 		return b.Channels, nil
 	}
 	if n < 1 || n > mostChannels {

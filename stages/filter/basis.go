@@ -8,18 +8,18 @@ import (
 )
 
 // dependent is the part of a state's spread that must be its own for it to add a direction.
-const dependent = 1e-5
+const dependent = 1e-8
 
 // basis is a set of orthonormal vectors over the members that spans the states' departures from
 // their means. Working in it needs no covariance to be inverted, so states may differ in scale by
 // any amount, be constant, depend on each other, or outnumber the members.
 type basis struct {
-	rank    int
-	q       [][]float64
-	along   [][]float64 // state i's departure is Σ along[i][k] q[k]
-	inverse [][]float64 // q[k] is Σ inverse[k][i] × state i's departure
-	terms   [][]float64
-	weights []float64
+	rank           int
+	q              [][]float64
+	along          [][]float64 // state i's departure is Σ along[i][k] q[k]
+	inverse        [][]float64 // q[k] is Σ inverse[k][i] × state i's departure
+	terms          [][]float64
+	weights, means []float64
 }
 
 func newBasis(states, members int) *basis {
@@ -27,6 +27,7 @@ func newBasis(states, members int) *basis {
 	return &basis{
 		q: rowsOf(system.NewEnsemble(most+1, members)), along: rowsOf(system.NewEnsemble(states, most)),
 		inverse: rowsOf(system.NewEnsemble(most, states)), terms: make([][]float64, states+1), weights: make([]float64, states+1),
+		means: make([]float64, states),
 	}
 }
 
@@ -37,7 +38,7 @@ func (b *basis) span(x system.Ensemble) {
 		clear(along)
 		rest := b.q[b.rank]
 		mean, squares, _ := vec.Center(rest, x.State(i))
-		if !(squares > 1e-26*mean*mean*float64(x.Members)) {
+		if b.means[i] = mean; !(squares > rounding*rounding*mean*mean*float64(x.Members)) {
 			continue // its members differ only by rounding
 		}
 		for k, q := range b.q[:b.rank] {
@@ -49,12 +50,19 @@ func (b *basis) span(x system.Ensemble) {
 		if b.rank == len(along) || !(own > dependent*math.Sqrt(squares)) {
 			continue
 		}
-		vec.Affine(rest, rest, 1/own, 0)
 		inverse := b.inverse[b.rank]
 		clear(inverse)
 		inverse[i] = 1
 		vec.Affine(b.weights[:b.rank], along, -1, 0)
 		b.addTo(inverse, b.weights[:b.rank], b.inverse)
+		var size float64 // of the terms that cancel to leave rest
+		for k, weight := range inverse[:i+1] {
+			size += math.Abs(weight * b.means[k])
+		}
+		if !(own > rounding*size*math.Sqrt(float64(x.Members))) {
+			continue
+		}
+		vec.Affine(rest, rest, 1/own, 0)
 		vec.Affine(inverse, inverse, 1/own, 0)
 		along[b.rank] = own
 		b.rank++

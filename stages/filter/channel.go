@@ -191,6 +191,8 @@ func (e *stepper) unusable(x system.Ensemble, r *reading, values []float64, squa
 		return r.errorf(`its %s is not a number for some members; look for a log or root of a negative number, or 0/0, and give the states a "min" and "max"`, what)
 	case least < 0:
 		return r.errorf(`its rate is negative (%.4g) for some members; write it as exp(…) or softplus(…), or give the state a "min"`, least/exposure/r.stretch)
+	case exposure == 0 && !c.HasExposure && e.first:
+		return r.errorf(`a count of %v in no time, since the filter's "start" is this row's own time; a row counts the events before it, so make the start earlier, or leave it out`, r.value)
 	case exposure == 0 && !c.HasExposure:
 		return r.errorf(`a count of %v in no time, since the row before has the same time; give the channel an "exposure", or read's "key" if the rows hold several series`, r.value)
 	case exposure == 0:

@@ -29,7 +29,7 @@ func (f EKSPF) Plan(p *pipeline.Planner) (pipeline.Plan, error) { return plan(p,
 
 func (f EKSPF) settings(m *system.Model, input pipeline.Schema) (*settings, error) {
 	s, err := newSettings(m, f.Options, map[string]func(*stepper) update{"sqrt": newSqrt, "moment": newMoment, "paper": newPaper}[f.Update])
-	if err == nil {
+	if s.linear = f.Update != "moment"; err == nil {
 		err = f.find(s, input)
 	}
 	for _, c := range s.channels {

@@ -39,6 +39,7 @@ type settings struct {
 	channels  []channel
 	newUpdate func(*stepper) update
 	weighted  bool // its members have weights
+	linear    bool // its update moves a state by its covariance with what is expected
 
 	remembered atomic.Int64 // the bytes of past rows, over all series
 }
@@ -95,6 +96,19 @@ func (s *settings) chooseChannels() error {
 		}
 	}
 	return errors.Join(mistakes...)
+}
+
+// cautions words what the filter is known to do badly with this model.
+func (s *settings) cautions() (warnings []string) {
+	if unseen := s.model.OnlyInNoise(); s.linear && len(unseen) > 0 {
+		warnings = append(warnings, fmt.Sprintf(`state %s sets only the size of some noise, which this filter cannot learn; `+
+			`use ekspf's "update: moment" or particle, or make it a param for "pipe fit"`, unseen[0]))
+	}
+	// Each step back regresses on every state, which leaves about 1 − states/members of the variance that it should.
+	if n := len(s.states); s.Lag != 0 && !s.weighted && s.Members < 5*n {
+		warnings = append(warnings, fmt.Sprintf(`smoothing %d states with %d members gives estimates that are too sure; use %d members or more`, n, s.Members, 5*n))
+	}
+	return warnings
 }
 
 // bytes is the size of one series' ensemble.

@@ -33,6 +33,7 @@ func (f PUESRF) Plan(p *pipeline.Planner) (pipeline.Plan, error) { return plan(p
 
 func (f PUESRF) settings(m *system.Model, _ pipeline.Schema) (*settings, error) {
 	s, err := newSettings(m, f.Options, func(e *stepper) update { return newTransform(e, f.Rotation) })
+	s.linear = true
 	for _, c := range s.channels {
 		if err == nil && c.Count {
 			err = mistake.At("use", `puesrf takes only readings, and %s is a count; use ekspf, or leave it out of "observe"`, c.Group)
@@ -130,14 +131,14 @@ func (u *transform) scale(s *state, readings []reading) (loglik float64, n int, 
 				continue
 			}
 			rest = rest[:len(rest)-1]
-			if o.extra == 0 && o.certain() {
-				if err := o.agrees(&r); err != nil {
-					return 0, 0, err
-				}
-				continue
+			if o.extra > 0 {
+				loglik += o.logProbability(false)
+				u.move(s, &o, u.s[n], o.extra)
+			} else if exact, err := u.takeExact(s, &o, u.s[n], &r); err != nil {
+				return 0, 0, err
+			} else {
+				loglik += exact
 			}
-			loglik += o.logProbability(false)
-			u.move(s, &o, u.s[n], o.extra)
 			moved = moved || n > 0 // the rows of S so far are then out of date
 		}
 		if readings = rest; !moved {

@@ -38,10 +38,13 @@ func (u *sqrtUpdate) apply(s *state, readings []reading) (loglik float64, err er
 				if miss := math.Abs(o.miss); miss > 2*o.mean {
 					pull = o.variance * (miss / o.mean)
 				}
-			} else if noise == 0 && o.certain() {
-				if err := o.agrees(r); err != nil {
+			} else if noise == 0 {
+				exact, err := u.takeExact(s, &o, u.deviations, r)
+				if err != nil {
 					return 0, err
 				}
+				u.evaluator.Clamp(s.x)
+				loglik += exact
 				break
 			}
 			h := left
@@ -80,15 +83,4 @@ func (o *outlook) logProbability(counted bool) float64 {
 		return 0
 	}
 	return predictive.LogNormal(o.miss, excess)
-}
-
-// certain reports whether the members differ by no more than rounding, as an exact reading leaves them.
-func (o *outlook) certain() bool { return math.Sqrt(o.variance) <= 1e-13*math.Abs(o.mean) }
-
-// agrees checks an exact reading of which the ensemble is certain.
-func (o *outlook) agrees(r *reading) error {
-	if math.Abs(o.miss) > 1e-9*math.Abs(o.mean) {
-		return r.errorf("an exact reading of %v, where every member expects %v; give the channel an sd above 0, or the states some noise", r.value, o.mean)
-	}
-	return nil
 }

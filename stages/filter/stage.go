@@ -11,7 +11,6 @@ import (
 	"github.com/poissonpipe/poissonpipe/internal/health"
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/internal/system"
-	"github.com/poissonpipe/poissonpipe/internal/vec"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
@@ -27,6 +26,8 @@ type stage struct {
 	id      string
 	given   bind.Inputs
 	seen    []int // the column of each channel
+	behind  []behind
+	zone    *time.Location // of the time column
 	workers []*worker
 }
 
@@ -54,7 +55,7 @@ func plan(p *pipeline.Planner, name string, filter kind) (pipeline.Plan, error) 
 	}
 	return pipeline.PerSeries{
 		Add: s.fields(filter.Describe().Kind), New: s.newSeries, NeedsSpacing: true, Spacing: s.Spacing,
-		Reorders: s.Lag != 0 || s.Forecast > 0, Bytes: s.bytes(), Conclude: s.conclude,
+		Reorders: s.Lag != 0 || s.Forecast > 0, Bytes: s.bytes(), Conclude: s.concludeRun,
 	}, nil
 }
 
@@ -91,7 +92,12 @@ func (s *stage) bind(p *pipeline.Planner) (err error) {
 		}
 		s.seen = append(s.seen, column)
 	}
-	if input := p.Input(); s.Start != "" && !input.Open {
+	s.findBehind(p)
+	input := p.Input()
+	if at := input.Index(input.Time); at >= 0 {
+		s.zone = input.Fields[at].Location()
+	}
+	if s.Start != "" && !input.Open {
 		input.Clock.Origin = time.Unix(0, 0).UTC() // any will do to check the spelling
 		_, err := input.Clock.Parse(s.Start)
 		mistakes = append(mistakes, pipeline.Mistake("start", err))
@@ -99,17 +105,25 @@ func (s *stage) bind(p *pipeline.Planner) (err error) {
 	return errors.Join(mistakes...)
 }
 
+func (s *stage) concludeRun(totals map[string]float64) (warnings []string) {
+	if loglik, ran := totals["loglik"]; ran && loglik == 0 {
+		warnings = append(warnings, fmt.Sprintf(`no row told the filter anything, so the estimates are the model's alone; see with "pipe show" whether column %s has values`, s.channels[0].column()))
+	}
+	return append(warnings, s.conclude(totals)...)
+}
+
 func (s *settings) conclude(totals map[string]float64) (warnings []string) {
 	if n := totals["invalid"]; n > 0 {
 		warnings = append(warnings, fmt.Sprintf("invalid values taken as missing: %.0f", n))
 	}
-	return append(warnings, s.judge(totals)...)
+	return append(append(warnings, s.cautions()...), s.judge(totals)...)
 }
 
 // series is a filter's [pipeline.Series].
 type series struct {
 	state
 	worker *worker
+	dates  *dates // only for a forecast on calendar time
 }
 
 func (s *stage) newSeries(info pipeline.SeriesInfo) (_ pipeline.Series, err error) {
@@ -124,7 +138,11 @@ func (s *stage) newSeries(info pipeline.SeriesInfo) (_ pipeline.Series, err erro
 			return nil, err
 		}
 	}
-	return &series{state: s.newState(info.Seed, start, info.Spacing), worker: s.workers[info.Worker]}, nil
+	fresh := &series{state: s.newState(info.Seed, start, info.Spacing), worker: s.workers[info.Worker]}
+	if s.Forecast > 0 && info.Clock.Calendar() {
+		fresh.dates = &dates{clock: info.Clock, zone: s.zone}
+	}
+	return fresh, nil
 }
 
 func (s *series) Row(row *pipeline.Row, out *pipeline.Output) (err error) {
@@ -139,6 +157,14 @@ func (s *series) Row(row *pipeline.Row, out *pipeline.Output) (err error) {
 	}
 	if err := w.step(&s.state, row.T()); err != nil {
 		return w.stage.locate(row, err)
+	}
+	if len(w.stage.behind) > 0 {
+		w.checkVirtual(row)
+	}
+	if d := s.dates; d != nil {
+		if d.last = row.Time(); s.rows == 1 {
+			d.first = d.last
+		}
 	}
 	if w.Lag == 0 {
 		w.fill(out.Pass(), &s.state)
@@ -158,13 +184,8 @@ func (s *series) End(out *pipeline.Output) (err error) {
 			return err
 		}
 	}
-	for last, k := s.t, 1; k <= w.Forecast; k++ {
-		vec.Fill(w.seen, math.NaN())
-		t := ahead(last, s.spacing, k)
-		if err := w.step(&s.state, t); err != nil {
-			return fmt.Errorf("forecasting to t = %v: %w", t, err)
-		}
-		w.fill(out.Add(t), &s.state)
+	if err := s.forecast(out); err != nil {
+		return err
 	}
 	w.total(&s.state, out.Total)
 	return nil
@@ -181,15 +202,6 @@ func (e *stepper) total(s *state, add func(name string, amount float64)) {
 	if s.skipped > 0 {
 		add("invalid", float64(s.skipped))
 	}
-}
-
-// ahead is the time k spacings after last, without the rounding that would show as 0.30000000000000004.
-func ahead(last, spacing float64, k int) float64 {
-	t := last + float64(k)*spacing
-	if short, err := strconv.ParseFloat(strconv.FormatFloat(t, 'e', 12, 64), 64); err == nil && math.Abs(short-t) < 1e-9*spacing {
-		return short
-	}
-	return t
 }
 
 // locate gives an error the column that it belongs to, if there is one.

@@ -1,6 +1,7 @@
 package filter_test
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -102,4 +103,76 @@ func TestNumericalFaultsAreExplained(t *testing.T) {
 	stagetest.Fails(t, stagetest.Chain(logRate(1), counts(3), ekspf(filter.Options{Start: "2"})), `before the filter's "start"`)
 	stagetest.Fails(t, stagetest.Chain(logRate(1000), source.Simulate{Model: "m", Step: 1, End: 50}, filter.EKSPF{Options: filter.Options{Model: "m"}, Update: "paper"}),
 		"diverged: channel n", "times its mean", `"update: sqrt"`)
+}
+
+func TestARunningTotalIsExpectedToGainWhatItsRowsAddUpTo(t *testing.T) {
+	const model = "inputs: [u]\nstates: {x: {prior: 2}}\nobserve: {n: {rate: x * u, cumulative: true}}"
+	nan := math.NaN()
+	rows := stagetest.Rows(stagetest.Counting(7), pipeline.Floats("u", 1, 1, 2, 50, 3, 0, 1), pipeline.Floats("n", 0, nan, nan, 100, nan, 105, 107))
+	options := filter.Options{Model: "m", Diagnostics: new(true)}
+	for _, f := range []pipeline.Stage{ekspf(options), filter.Particle{Options: options}} {
+		// A row with no rate of its own leaves its total to the next.
+		got := stagetest.Run(t, stagetest.Chain(model, rows, f)).Floats("n_pred")
+		stagetest.Near(t, "the count after two rows with none", got[3], 2*(1+2+50), 1e-9)
+		stagetest.Near(t, "the count after a rate of 0", got[6], 2*(3+0+1), 1e-9)
+	}
+}
+
+func TestAnExactReadingCountsOnce(t *testing.T) {
+	const members = 4000
+	for _, c := range []struct {
+		prior, mean string
+		variance    float64
+	}{{"normal(0, 1)", "x - z", 2}, {"normal(0, 1)", "x", 1}, {"normal(0, 1)", "1e-20 * x", 1e-40}, {"normal(1e4, 1)", "3 * x - 3 * z", 18}} {
+		prior, mean, variance := c.prior, c.mean, c.variance
+		model := fmt.Sprintf("states: {x: {prior: %q}, z: {prior: %[1]q}}\nobserve: {n: {mean: %s, sd: 0}}", prior, mean)
+		options := filter.Options{Model: "m", Members: members}
+		for _, f := range []pipeline.Stage{ekspf(options), filter.PUESRF{Options: options}} {
+			got := stagetest.Run(t, stagetest.Chain(model, counts(0, 0, 0), f)).Floats("loglik")
+			stagetest.Near(t, mean+": the first row", got[0], -math.Log(2*math.Pi*variance)/2, 4/math.Sqrt(2*members))
+			if got[1] != 0 || got[2] != 0 {
+				t.Errorf("%s: later rows add %v", mean, got[1:])
+			}
+			stagetest.Fails(t, stagetest.Chain(model, counts(0, math.Sqrt(variance)/1000), f), "an exact reading")
+		}
+	}
+}
+
+func TestAFilterWarnsOfModelsThatItServesBadly(t *testing.T) {
+	const x, h = `x: {prior: "normal(0, 1)"`, `h: {prior: "normal(0, 1)"}`
+	for _, c := range []struct {
+		states, channel string
+		f               filter.EKSPF
+		want            string
+	}{
+		{x + "}, " + h, "mean: x, sd: exp(h)", filter.EKSPF{}, "state h sets only the size of some noise"},
+		{x + "}, " + h, "rate: exp(x), size: exp(h)", filter.EKSPF{}, "state h sets only"},
+		{x + ", diffusion: 2 * exp(h)}, " + h, "rate: exp(x)", filter.EKSPF{}, "state h sets only"},
+		{x + `, next: "normal(x, exp(h))"}, ` + h, "rate: exp(x)", filter.EKSPF{}, "state h sets only"},
+		{x + "}, " + h, "mean: x, sd: exp(h)", filter.EKSPF{Update: "moment"}, ""},
+		{x + ", drift: h, diffusion: abs(h)}, " + h, "mean: x, sd: exp(h) + abs(x)", filter.EKSPF{}, ""},
+		{x + "}, " + h, "mean: x, sd: 1", filter.EKSPF{}, ""},
+		{x + "}, " + h, "mean: x, sd: 1", ekspf(filter.Options{Members: 9, Lag: 1}), "use 10 members or more"},
+		{x + "}, " + h, "mean: x, sd: 1", ekspf(filter.Options{Members: 10, Lag: 1}), ""},
+	} {
+		c.f.Model = "m"
+		got := stagetest.Run(t, stagetest.Chain(fmt.Sprintf("states: {%s}\nobserve: {n: {%s}}", c.states, c.channel), counts(1, 2), c.f)).Warnings()
+		if !strings.Contains(got, c.want) || c.want == "" && got != "" {
+			t.Errorf("%s; %s: got warnings %q, want %q", c.states, c.channel, got, c.want)
+		}
+	}
+	if got := stagetest.Run(t, stagetest.Chain(logRate(1), counts(math.NaN(), math.NaN()), ekspf(filter.Options{}))).Warnings(); !strings.Contains(got, "whether column n has values") {
+		t.Errorf("with no readings, got warnings %q", got)
+	}
+	stagetest.Fails(t, stagetest.Chain(logRate(1), counts(3), ekspf(filter.Options{Start: "1"})), `"start" is this row's own time`)
+}
+
+func TestAVaguePriorIsSmoothedAsLeastSquaresWould(t *testing.T) {
+	const members = 10000
+	got := stagetest.Run(t, stagetest.Chain(`states: {x: {prior: "normal(0, 1e7)", drift: v}, v: {prior: "normal(0, 1e7)"}}
+		observe: {n: {mean: x, sd: 1}}`, counts(1, 5, 3, 7), ekspf(filter.Options{Members: members, Lag: filter.LagAll})))
+	// The line through the four readings has slope 1.6 ± √0.2, and starts at 1.6 ± √0.7.
+	for name, want := range map[string]float64{"x_mean": 1.6, "x_sd": math.Sqrt(0.7), "v_mean": 1.6, "v_sd": math.Sqrt(0.2)} {
+		stagetest.Near(t, name, got.Floats(name)[0], want, 4/math.Sqrt(members))
+	}
 }

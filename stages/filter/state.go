@@ -20,7 +20,7 @@ type state struct {
 	loglik  float64
 	skipped int64 // invalid counts
 	// counters has two numbers for each channel, if any is cumulative: its latest running total
-	// (NaN before the first), and the exposure since.
+	// (NaN before the first), and the count that is expected of the rows since.
 	counters []float64
 	// overshoot is the published update's latest unstable step.
 	overshoot overshoot

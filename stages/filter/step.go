@@ -25,10 +25,13 @@ type stepper struct {
 	heard func(topic string) bool
 
 	readings          []reading
+	unread            []reading       // running totals that the row lacks
+	before            system.Ensemble // room for exact readings, made at the first
 	adjusted, scratch []float64
 	outputs           system.Ensemble
 	means, sds        []float64 // of each name
 	loglik, gap       float64
+	first             bool      // the row is its series' first
 	extras            []float64 // the columns from loglik on
 	picks             []int32   // for resampling
 	smoother          *smoother
@@ -39,7 +42,7 @@ func newStepper(s *settings) *stepper {
 	e := &stepper{
 		settings: s, evaluator: s.model.Evaluator(s.Members), perDegree: 1 / float64(s.Members-1),
 		given: make([]float64, len(s.inputs)), seen: make([]float64, len(s.channels)),
-		readings: make([]reading, 0, len(s.channels)),
+		readings: make([]reading, 0, len(s.channels)), unread: make([]reading, 0, len(s.channels)),
 		adjusted: vec.Make(s.Members), scratch: vec.Make(s.Members),
 		outputs: system.NewEnsemble(len(s.names)-len(s.states), s.Members),
 		means:   make([]float64, len(s.names)), sds: make([]float64, len(s.names)),
@@ -73,6 +76,9 @@ func (e *stepper) step(s *state, t float64) error {
 	}
 	if err == nil {
 		err = e.estimate(s.x, s.weights)
+	}
+	if err == nil && len(e.unread) > 0 {
+		err = e.carryOver(s)
 	}
 	if err != nil {
 		return e.blame(s, err)
@@ -131,9 +137,9 @@ func (e *stepper) predict(s *state, t float64) error {
 		return err
 	}
 	gap := t - s.t
-	s.t, e.gap = t, gap
+	s.t, e.gap, e.first = t, gap, s.rows == 0
 	e.evaluator.At(t, gap, e.given)
-	e.readings = e.readings[:0]
+	e.readings, e.unread = e.readings[:0], e.unread[:0]
 	for i, y := range e.seen {
 		r := reading{channel: i, value: y, stretch: 1}
 		switch c := &e.channels[i]; {
@@ -150,28 +156,6 @@ func (e *stepper) predict(s *state, t float64) error {
 		e.warnOfGap(gap, s.spacing)
 	}
 	return nil
-}
-
-// difference turns a running total into the count since the last one. The first has none
-// before it, and is missing; one that falls is taken to have started again from zero.
-func (e *stepper) difference(s *state, r *reading) {
-	c := &e.channels[r.channel]
-	last, since := &s.counters[2*r.channel], &s.counters[2*r.channel+1]
-	exposure := e.evaluator.Exposure(c.index)
-	*since += exposure
-	total := r.value
-	if math.IsNaN(total) || exposure == 0 && !math.IsNaN(*last) {
-		r.value = math.NaN() // whatever it adds is left for the next row
-		return
-	}
-	r.value, r.stretch = total-*last, *since/exposure
-	if total < *last {
-		r.value = total
-		if e.heeds("reset") {
-			e.warn("reset", fmt.Sprintf("the running total %s falls from %v to %v; each such fall is taken as a reset to zero", c.Name, *last, total))
-		}
-	}
-	*last, *since = total, 0
 }
 
 func (e *stepper) warnOfGap(gap, spacing float64) {

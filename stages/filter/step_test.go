@@ -7,6 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/poissonpipe/poissonpipe/internal/random"
 	"github.com/poissonpipe/poissonpipe/internal/seeded"
 	"github.com/poissonpipe/poissonpipe/internal/system"
 	"github.com/poissonpipe/poissonpipe/model"
@@ -63,4 +64,18 @@ func TestQuantileAgreesWithSorting(t *testing.T) {
 			t.Fatalf("got %v, want %v", got, want)
 		}
 	})
+}
+
+func TestRoundingAddsNoDirection(t *testing.T) {
+	x, rng := system.NewEnsemble(3, 200), random.New(1)
+	rng.Normals(x.State(0), 1e9, 1)
+	rng.Normals(x.State(1), 0, 1e-3)
+	for j := range x.Members {
+		x.State(1)[j] += x.State(0)[j] - 1e9
+		x.State(2)[j] = x.State(0)[j] - 1e9 + 1e-7*rng.Normal() // the first is rounded to about this
+	}
+	b := newBasis(3, x.Members)
+	if b.span(x); b.rank != 2 {
+		t.Errorf("the rank is %d, want 2", b.rank)
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/internal/vec"
@@ -107,4 +108,48 @@ func (e *stepper) expectVirtual(values []float64, r *reading) []float64 {
 	vec.Affine(e.adjusted, values, 1, offset)
 	vec.ScaledAbs(e.adjusted, e.adjusted, r.stretch)
 	return e.adjusted
+}
+
+// behind is the column of a reading that is filtered through its virtual count.
+type behind struct {
+	channel, column int
+	text            bool // as a text file's columns are, unless some stage computes with them
+}
+
+func (b behind) value(row *pipeline.Row) float64 {
+	if !b.text {
+		return row.Float(b.column)
+	}
+	if value, err := strconv.ParseFloat(row.Text(b.column), 64); err == nil {
+		return value
+	}
+	return math.NaN()
+}
+
+func (s *stage) findBehind(p *pipeline.Planner) {
+	input := p.Input()
+	for i, c := range s.channels {
+		if at := input.Index(c.Name); c.virtual() && at >= 0 {
+			column, _ := p.Use(0, c.Name, pipeline.AsIs) // it is there
+			s.behind = append(s.behind, behind{i, column, input.Fields[at].Type > pipeline.Bool})
+		}
+	}
+}
+
+// checkVirtual warns of a count that cannot have been drawn as the filter takes it to have been.
+// A count carries no exposure, so nothing else would show that rows were dropped on the way.
+func (w *worker) checkVirtual(row *pipeline.Row) {
+	for _, b := range w.stage.behind {
+		at := slices.IndexFunc(w.readings, func(r reading) bool { return r.channel == b.channel })
+		if at < 0 {
+			continue
+		}
+		r, c := &w.readings[at], &w.channels[b.channel]
+		mean := r.stretch * math.Abs(b.value(row)+c.scale.Offset)
+		// The root of a Poisson count has an sd of a half. A reading in a file may have been rounded.
+		if math.Abs(math.Sqrt(r.value)-math.Sqrt(mean)) > 4+0.01*math.Sqrt(mean) {
+			w.warn("virtual", fmt.Sprintf(`%s is %v, where its reading and this row's exposure make about %.4g, so the estimates are wrong; `+
+				`drop or join rows before poissonize and not after, and give both stages the same "gain", "offset" and "spacing"`, c.column(), r.value, mean))
+		}
+	}
 }

@@ -3,12 +3,14 @@ package filter_test
 import (
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/poissonpipe/poissonpipe/internal/stagetest"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 	"github.com/poissonpipe/poissonpipe/stages/filter"
 	"github.com/poissonpipe/poissonpipe/stages/poissonize"
+	"github.com/poissonpipe/poissonpipe/stages/shape"
 )
 
 func TestVirtualCountsOfHighGainGiveTheKalmanFilter(t *testing.T) {
@@ -56,4 +58,20 @@ func TestAnglesMeetAcrossTheCut(t *testing.T) {
 
 func TestPUESRFPointsCountsToEKSPF(t *testing.T) {
 	stagetest.Fails(t, stagetest.Chain(logRate(1), counts(1), filter.PUESRF{Options: filter.Options{Model: "m"}}), "n is a count; use ekspf")
+}
+
+func TestACountOfAnotherExposureIsNoticed(t *testing.T) {
+	virtual, f := poissonize.Poissonize{Gain: map[string]float64{"n": 1000}}, ekspf(filter.Options{})
+	uneven := stagetest.Rows(pipeline.Floats("t", 1, 2, 7, 8), pipeline.Floats("n", 1, 2, 1, 2))
+	shared := stagetest.Rows(pipeline.Floats("t", 1, 2, 2), pipeline.Floats("n", 1, 2, 1))
+	for want, stages := range map[string][]pipeline.Stage{
+		"":                      {uneven, virtual, f},
+		"row at t = 7: n_count": {uneven, virtual, shape.Derive{Where: "t != 2"}, ekspf(filter.Options{Spacing: 1})},
+		"row at t = 1: n_count": {uneven, virtual, ekspf(filter.Options{Spacing: 2})},
+		"its readings are lost": {shared, virtual, f},
+	} {
+		if got := stagetest.Run(t, stagetest.Chain(randomWalk, stages...)).Warnings(); !strings.Contains(got, want) || want == "" && got != "" {
+			t.Errorf("got warnings %q, want %q", got, want)
+		}
+	}
 }

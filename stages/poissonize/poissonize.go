@@ -126,7 +126,10 @@ func (s *series) Row(row *pipeline.Row, out *pipeline.Output) error {
 		if err != nil {
 			return row.Errorf(r.column, "%w", err)
 		}
-		counts[i] = s.rng.Poisson(mean)
+		if counts[i] = s.rng.Poisson(mean); exposure == 0 {
+			out.Warn("no time", `the row before has the same time, so this row's counts are 0 and its readings are lost; `+
+				`put the readings of one time in one row, or set read's "key" if the rows hold several series`)
+		}
 		if sum := value + r.Offset; sum != 0 {
 			if sum*s.signs[i] < 0 {
 				out.Warn(r.name, r.name+` changes sign, which its count hides, so a filter may follow the mirror image; give it an "offset" that keeps it positive`)

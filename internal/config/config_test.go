@@ -282,6 +282,14 @@ func TestPathsFromFlagsAreRelativeToTheWorkingDirectory(t *testing.T) {
 	}
 }
 
+func TestAFlagsValueMayStartWithPercent(t *testing.T) {
+	for _, text := range []string{"%Y-%m-%d %H:%M", "%d/%m/%Y", "%s", "%"} {
+		if n, err := NewFlag("--set", "a="+text).Parse(2); err != nil || n.Text != text {
+			t.Errorf("%s gave %+v, %v", text, n, err)
+		}
+	}
+}
+
 // FuzzRead wants no panic, and every mistake shown against the file.
 func FuzzRead(f *testing.F) {
 	f.Add("inner: &a {x: ${N:1}, text: f(a, b[1])}\n<<: *a\ntexts:\n  - 'a''b'\n  - \"\\u00e9\\\n x\"\n? token\n: >-\n  a\n")

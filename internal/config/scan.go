@@ -49,6 +49,9 @@ func newScan(src *source, start int) (*scan, error) {
 			s.masked[i] = '$'
 		}
 	}
+	if src.flag && strings.HasPrefix(src.text[start:], "%") {
+		s.masked[start] = '$' // a flag's value starts a line, where % would begin a directive
+	}
 	s.tokenize()
 	for round := 0; round < maxRounds && s.maskDashes(); round++ {
 		s.tokenize()

@@ -164,6 +164,9 @@ func (d Decoder) list(n *Node, f option.Field, v reflect.Value) error {
 	if n.Kind == Empty {
 		return nil
 	}
+	if err := n.unbracketed(); err != nil && v.Type().Elem().Kind() != reflect.Struct {
+		return err
+	}
 	if n.Kind == Mapping && !slices.Contains([]reflect.Kind{reflect.Struct, reflect.Map, reflect.Pointer}, v.Type().Elem().Kind()) {
 		return n.errorf("%s takes a list such as [a, b], not a mapping", f.Name)
 	}
@@ -173,6 +176,20 @@ func (d Decoder) list(n *Node, f option.Field, v reflect.Value) error {
 		errs = append(errs, d.value(item, f, v.Index(i)))
 	}
 	return errors.Join(errs...)
+}
+
+var (
+	inBrackets  = regexp.MustCompile(`\(.*\)|\[.*\]`)
+	commaNumber = regexp.MustCompile(`^[-+]?(\d+,\d+|\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+)$`)
+)
+
+// unbracketed returns a mistake if n looks like a list with no brackets, which YAML takes for one value.
+func (n *Node) unbracketed() error {
+	if n.Kind != Scalar || n.quoted || n.fromEnvironment || n.unset != nil ||
+		commaNumber.MatchString(n.Text) || !strings.Contains(inBrackets.ReplaceAllString(n.Text, ""), ",") {
+		return nil
+	}
+	return n.errorf("a list needs square brackets, as in [a, b]; if this is one value, put it in quotes")
 }
 
 // ExpectMapping returns a mistake, which calls n name, unless n is a mapping or empty.

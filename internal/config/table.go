@@ -26,6 +26,9 @@ func tableFields(v reflect.Value) (values *[]float64, shape *[]int, ok bool) {
 
 // table reads a number, a list, a list of lists or {file: table.csv}, row by row.
 func (d Decoder) table(n *Node, name string, values *[]float64, shape *[]int) error {
+	if err := n.unbracketed(); err != nil {
+		return err
+	}
 	cells := []*Node{n}
 	switch {
 	case n.Kind == Mapping:

@@ -79,6 +79,7 @@ func readStage(path string, sets []string) (source.Read, error) {
 			return source.Read{}, usageError{fmt.Errorf("--set takes OPTION=VALUE, such as time=year, not %q", set)}
 		case !slices.Contains(names, name):
 			return source.Read{}, usageError{errors.New(mistake.Unknown("option", name, names))}
+		case (name == "names" || name == "missing") && strings.Contains(value, ","): // perhaps a list that lacks its brackets
 		case value != "" && value != "true" && value != "false" && !strings.ContainsAny(value[:1], `["'`):
 			value = starter.Quote(value)
 		}

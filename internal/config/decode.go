@@ -3,7 +3,6 @@ package config
 import (
 	"errors"
 	"math"
-	"path/filepath"
 	"reflect"
 	"regexp"
 	"slices"
@@ -242,7 +241,13 @@ func (d Decoder) keyed(n *Node, f option.Field, v reflect.Value, key int) error 
 func (d Decoder) scalar(n *Node, f option.Field, v reflect.Value) error {
 	switch kind := v.Kind(); {
 	case kind == reflect.String && f.Path:
-		return n.Locate(option.SetText(v, d.path(n)))
+		path, err := n.path()
+		if err != nil {
+			return err
+		} else if n.source.flag {
+			path = d.fromWorkingDir(path)
+		}
+		return n.Locate(option.SetText(v, path))
 	case option.Textual(v.Type()):
 	case kind == reflect.Bool && !slices.Contains([]string{"true", "True", "TRUE", "false", "False", "FALSE"}, n.Text):
 		return n.errorf("%s takes true or false, not %s", f.Name, n.describe())
@@ -254,20 +259,6 @@ func (d Decoder) scalar(n *Node, f option.Field, v reflect.Value) error {
 		return err
 	}
 	return n.Locate(option.SetText(v, n.Text))
-}
-
-// path returns the path in n relative to d.Dir, or absolute.
-func (d Decoder) path(n *Node) string {
-	if !n.source.flag || n.Text == "-" || n.Text == "" || filepath.IsAbs(n.Text) || filepath.Clean(d.Dir) == "." {
-		return n.Text
-	}
-	if relative, err := filepath.Rel(d.Dir, n.Text); err == nil && relative != "-" {
-		return relative
-	}
-	if absolute, err := filepath.Abs(n.Text); err == nil {
-		return absolute
-	}
-	return n.Text
 }
 
 var (

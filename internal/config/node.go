@@ -3,7 +3,9 @@
 //
 //	source.go            bytes in any usual encoding to text
 //	scan.go, parse.go    text to a tree of nodes that know their places
+//	environment.go       ${NAME} filled in
 //	decode.go, table.go  nodes to Go values
+//	path.go              paths resolved
 //	mistake.go           mistakes placed, sorted and shown
 package config
 
@@ -35,6 +37,8 @@ type Node struct {
 	// alias is where the node was reached, if that was through an alias.
 	alias                   *place
 	quoted, fromEnvironment bool
+	// dashed says that a default which starts with a dash was filled in.
+	dashed bool
 	// unset tells of environment values that are missing. It counts only if the node is used.
 	unset error
 	// size and depth are those of the node with its aliases written out.

@@ -2,9 +2,7 @@ package config
 
 import (
 	"errors"
-	"fmt"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 
@@ -259,48 +257,4 @@ func (b *builder) scalar(t *token.Token, near place) *Node {
 	n.Text, n.starts = string(text), append(n.starts, int32(end))
 	n.expand()
 	return n
-}
-
-// expand fills in a scalar's references to the environment. "$${" stands for "${" itself.
-func (n *Node) expand() {
-	var text strings.Builder
-	var starts []int32
-	for i := 0; i < len(n.Text); {
-		rest := n.Text[i:]
-		part, width := rest[:1], 1
-		switch {
-		case strings.HasPrefix(rest, "$${"):
-			part, width = "${", 3
-		case strings.HasPrefix(rest, "${"):
-			var err error
-			if part, width, err = lookUp(rest); err != nil {
-				n.unset = n.within(i).errorf("%v", err)
-				return
-			}
-			n.fromEnvironment = true
-		}
-		text.WriteString(part)
-		for range len(part) {
-			starts = append(starts, n.starts[i])
-		}
-		i += width
-	}
-	starts = append(starts, n.starts[len(n.Text)])
-	n.Text, n.starts = text.String(), starts
-}
-
-// lookUp returns the value of the reference that text starts with, and that reference's length.
-func lookUp(text string) (value string, width int, err error) {
-	m := reference.FindStringSubmatch(text)
-	if m == nil || !strings.HasPrefix(text, m[0]) {
-		return "", 0, errors.New("write ${NAME} or ${NAME:default} to read the environment, or $${ for these two characters")
-	}
-	value, set := os.LookupEnv(m[1])
-	switch {
-	case value == "" && m[2] != "":
-		value = m[2][1:]
-	case !set:
-		err = fmt.Errorf("the environment variable %s is not set; set it, or give a default as in ${%[1]s:default}", m[1])
-	}
-	return value, len(m[0]), err
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"math"
-	"path/filepath"
 	"reflect"
 	"strconv"
 	"strings"
@@ -69,10 +68,11 @@ func (d Decoder) table(n *Node, name string, values *[]float64, shape *[]int) er
 
 // readTable reads the file of numbers that n names.
 func readTable(n *Node) (values []float64, shape []int, err error) {
-	src := &source{name: n.Text}
-	if !filepath.IsAbs(n.Text) {
-		src.name = filepath.Join(n.source.dir, n.Text)
+	path, err := n.path()
+	if err != nil {
+		return nil, nil, err
 	}
+	src := &source{name: n.beside(path)}
 	data, err := readAtMost(src.name, maxTableBytes+1)
 	switch {
 	case err != nil:

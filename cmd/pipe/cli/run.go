@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/poissonpipe/poissonpipe/internal/config"
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
@@ -51,7 +52,10 @@ func (a *app) runCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		options := pipeline.Options{Workers: int(*workers), BatchRows: int(*batchRows), Checkpoint: *checkpoint}
+		options := pipeline.Options{Workers: int(*workers), BatchRows: int(*batchRows)}
+		if options.Checkpoint, err = config.ExpandHome(*checkpoint); err != nil {
+			return usageError{err}
+		}
 		stopMetrics, err := a.serveMetrics(command.Context(), *metrics, &options)
 		if err != nil {
 			return err

@@ -35,7 +35,7 @@ func Parse(path string, data []byte, registry *Registry, overrides ...Override) 
 	if registry == nil {
 		registry = &Registry{}
 	}
-	l := loader{Decoder: config.Decoder{Dir: dir}, registry: registry, root: root, errs: []error{err}}
+	l := loader{Decoder: config.Decoder{Dir: dir, Tables: new([]string)}, registry: registry, root: root, errs: []error{err}}
 	p := &Pipeline{Seed: 1, Dir: dir, explain: l.explain}
 	if err := l.checkOutline(); err != nil {
 		return nil, invalid{config.Collect(append(l.errs, err)...)}
@@ -44,6 +44,7 @@ func Parse(path string, data []byte, registry *Registry, overrides ...Override) 
 		l.errs = append(l.errs, l.apply(o))
 	}
 	l.decode(p)
+	l.errs = append(l.errs, l.root.Locate(p.checkSinks(path, *l.Tables)))
 	if errors.Join(l.errs...) == nil {
 		return p, nil
 	}

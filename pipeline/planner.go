@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"path/filepath"
 	"slices"
 
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
@@ -142,12 +141,7 @@ func (p *Planner) Model(name string) (*model.Model, error) {
 var errReported = errors.New("its model has a mistake")
 
 // Path resolves a path that is relative to the pipeline's folder; "-" stays as it is.
-func (p *Planner) Path(path string) string {
-	if path == "-" || filepath.IsAbs(path) {
-		return path
-	}
-	return filepath.Join(p.graph.pipeline.Dir, path)
-}
+func (p *Planner) Path(path string) string { return p.graph.pipeline.resolve(path) }
 
 // Reads and Writes declare the files of the option "path", resolved, so that the runner can
 // refuse to write over an input, or to write one file twice.

@@ -288,7 +288,7 @@ func TestPathsFromFlagsAreRelativeToTheWorkingDirectory(t *testing.T) {
 	for _, dir := range []string{".", "a/b", "../up", t.TempDir()} {
 		flag := NewFlag("-i", "in.csv")
 		var s sample
-		if err := (Decoder{dir}).Decode((&Node{}).With(flag.Text("in.csv", 0), flag.Text("path", 0)), "read", &s); err != nil {
+		if err := (Decoder{Dir: dir}).Decode((&Node{}).With(flag.Text("in.csv", 0), flag.Text("path", 0)), "read", &s); err != nil {
 			t.Fatal(err)
 		}
 		if !filepath.IsAbs(s.Path) {

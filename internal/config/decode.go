@@ -19,6 +19,8 @@ import (
 type Decoder struct {
 	// Dir is the folder that decoded paths are relative to, those from flags included.
 	Dir string
+	// Tables, if it is not nil, collects the paths of the table files that are read.
+	Tables *[]string
 }
 
 // Decode fills the structs at ptrs, which share one mapping, from n. Mistakes call n name.

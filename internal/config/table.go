@@ -39,7 +39,7 @@ func (d Decoder) table(n *Node, name string, values *[]float64, shape *[]int) er
 			err = n.errorf("%s takes a number, a list, a list of lists, or {file: table.csv}", name)
 		}
 		if err == nil {
-			*values, *shape, err = readTable(n.Get("file"))
+			*values, *shape, err = d.readTable(n.Get("file"))
 		}
 		return err
 	case n.Kind == List && len(n.Items) == 0:
@@ -67,12 +67,15 @@ func (d Decoder) table(n *Node, name string, values *[]float64, shape *[]int) er
 }
 
 // readTable reads the file of numbers that n names.
-func readTable(n *Node) (values []float64, shape []int, err error) {
+func (d Decoder) readTable(n *Node) (values []float64, shape []int, err error) {
 	path, err := n.path()
 	if err != nil {
 		return nil, nil, err
 	}
 	src := &source{name: n.beside(path)}
+	if d.Tables != nil {
+		*d.Tables = append(*d.Tables, src.name)
+	}
 	data, err := readAtMost(src.name, maxTableBytes+1)
 	switch {
 	case err != nil:

@@ -80,7 +80,7 @@ func (p pdf) trace(path vg.Path, style string) {
 func (p pdf) FillString(face font.Face, at vg.Point, s string) {
 	p.doc.SetFont("sans", "", face.Font.Size.Points())
 	p.doc.Text(at.X.Points(), (p.height - at.Y).Points(), strings.Map(func(r rune) rune {
-		if glyph, _ := face.Face.GlyphIndex(nil, r); glyph == 0 || r > math.MaxUint16 {
+		if !hasGlyph(face, r) {
 			return '?'
 		}
 		return r

@@ -144,7 +144,11 @@ func (d *drawing) End(int) error {
 	for _, omission := range omissions {
 		d.file.link.Warn(omission.what + "; " + omission.advice)
 	}
-	err := d.figure(omissions).Write(d.file.out, d.extension())
+	f := d.figure(omissions)
+	if lost := f.LostText(d.extension()); lost != "" {
+		d.file.link.Warn(fmt.Sprintf("the font of %s lacks some characters of %.60q; end the name in .svg to keep them", d.Path, lost))
+	}
+	err := f.Write(d.file.out, d.extension())
 	if err == nil {
 		err = d.file.out.finish()
 	}

@@ -125,6 +125,27 @@ func TestPlotKeepsTextAsText(t *testing.T) {
 	p.says(t, title, column, "a b\uFFFD")
 }
 
+func TestPlotWarnsOfTextThatItsFontLacks(t *testing.T) {
+	for _, c := range []struct {
+		name, title, column string
+		warned              bool
+	}{
+		{"a.png", "計数", "n", true},
+		{"a.pdf", "", "개수", true},
+		{"a.svg", "計数", "개수", false},
+		{"a.png", "Zählrate, счёт\tµSv/h", "λ", false},
+	} {
+		plot := sink.Plot{Path: filepath.Join(t.TempDir(), c.name), Title: c.title}
+		summary, err := plotting(plot, table(stagetest.Counting(1), pipeline.Floats(c.column, 1))).Run(t.Context(), pipeline.Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := strings.Join(summary.Stages[1].Warnings, "\n"); strings.Contains(got, "end the name in .svg") != c.warned {
+			t.Errorf("%+v: got warnings %q", c, got)
+		}
+	}
+}
+
 func TestPlotThinsAndKeepsThePeak(t *testing.T) {
 	values := make([]float64, 300_000)
 	values[123_457], values[200_001] = 3, -1

@@ -57,7 +57,8 @@ type Estimate struct {
 
 // Run fits params that all keys share. The stages before the filter run once, with the params as
 // they are, and their rows are kept in memory; no other stage runs, and p is not changed.
-// A mistake in p or in the options matches [pipeline.ErrInvalid].
+// A mistake in p or in the options matches [pipeline.ErrInvalid]. If ctx ends the search, the error
+// comes with the best values so far, which have not converged and have no standard errors.
 func Run(ctx context.Context, p *pipeline.Pipeline, options Options) (Result, error) {
 	if options.Workers < 1 {
 		options.Workers = runtime.GOMAXPROCS(0)
@@ -75,33 +76,41 @@ func Run(ctx context.Context, p *pipeline.Pipeline, options Options) (Result, er
 		return Result{}, fmt.Errorf("at the starting values: %w", err)
 	}
 	var mu sync.Mutex
-	runs, greatest := 1, first.Totals["loglik"]
+	runs := 1
+	soFar := mle.Result{X: problem.Start, SE: slices.Repeat([]float64{math.NaN()}, len(problem.Start)), Loglik: first.Totals["loglik"]}
 	problem.Loglik = func(x []float64) float64 {
 		loglik := math.Inf(-1)
 		if stage, err := l.run(ctx, x); err == nil {
 			loglik = stage.Totals["loglik"]
 		}
-		if options.Progress != nil {
-			mu.Lock()
-			defer mu.Unlock()
-			runs, greatest = runs+1, max(greatest, loglik)
-			options.Progress(runs, greatest)
+		mu.Lock()
+		defer mu.Unlock()
+		if loglik > soFar.Loglik {
+			soFar.X, soFar.Loglik = slices.Clone(x), loglik
+		}
+		if runs++; options.Progress != nil {
+			options.Progress(runs, soFar.Loglik)
 		}
 		return loglik
 	}
 	best, err := mle.Maximise(ctx, problem)
 	if err != nil {
-		return Result{}, err
+		return l.result(soFar), err
 	}
 	last, err := l.run(ctx, best.X)
 	if err != nil {
-		return Result{}, err
+		return l.result(soFar), err
 	}
+	result := l.result(best)
+	result.Warnings = slices.Concat(l.warnings, stageWarnings(last), l.doubts(best))
+	return result, nil
+}
+
+func (l *likelihood) result(best mle.Result) Result {
 	return Result{
 		Model: l.model, Params: l.estimates(best), Converged: best.Converged,
 		Loglik: best.Loglik, AIC: 2*float64(len(best.X)) - 2*best.Loglik,
-		Warnings: slices.Concat(l.warnings, stageWarnings(last), l.doubts(best)),
-	}, nil
+	}
 }
 
 func (l *likelihood) estimates(best mle.Result) (all []Estimate) {

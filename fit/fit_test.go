@@ -1,6 +1,8 @@
 package fit_test
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -44,6 +46,23 @@ func TestRateSharedByKeys(t *testing.T) {
 	if r.Params[0].Values[0] != 9 || !math.IsNaN(r.Params[0].SE[0]) || p.Models["m"].Params[0].Values[1] != 1 {
 		t.Errorf("a number that should be left alone has changed: %+v, %+v", r.Params, p.Models["m"].Params)
 	}
+}
+
+func TestCancellingKeepsTheBestSoFar(t *testing.T) {
+	rows := stagetest.Rows(pipeline.Floats("t", 1), pipeline.Floats("n", 4))
+	p := stagetest.Chain("params: {r: 1}\nstates: {x: {prior: 1}}\nobserve: {n: {rate: r * x}}", rows, filter.EKSPF{Options: filter.Options{Model: "m", Members: 2}})
+	loglik := func(rate float64) float64 { return 4*math.Log(rate) - rate - math.Log(24) }
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	r, err := fit.Run(ctx, p, fit.Options{Params: []string{"r"}, Progress: func(_ int, best float64) {
+		if best > loglik(2) {
+			cancel()
+		}
+	}})
+	if !errors.Is(err, context.Canceled) || r.Converged || r.Loglik <= loglik(2) || !math.IsNaN(r.Params[0].SE[0]) {
+		t.Fatalf("got %+v and error %v", r, err)
+	}
+	stagetest.Near(t, "the log-likelihood", r.Loglik, loglik(r.Params[0].Values[0]), 1e-9)
 }
 
 const level = `params: {wander: 0.1, noise: 10}

@@ -118,7 +118,11 @@ func (a *app) fit(ctx context.Context, p *pipeline.Pipeline, options fit.Options
 	result, err := fit.Run(ctx, p, options)
 	a.console.endProgress()
 	if err != nil && ctx.Err() != nil {
-		a.console.log.Warn().Msgf("interrupted after %s runs of the filter", grouped(int64(runs)))
+		message := fmt.Sprintf("interrupted after %s runs of the filter", grouped(int64(runs)))
+		if result.Params != nil {
+			message += "; the best values so far are\n" + strings.TrimSpace(fitYAML(result))
+		}
+		a.console.log.Warn().Msg(message)
 		return result, exit(exitInterrupted)
 	} else if err != nil {
 		return result, err

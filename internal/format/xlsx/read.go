@@ -41,7 +41,12 @@ func open(in format.Input) (_ format.Reader, err error) {
 	if err != nil {
 		return nil, err
 	}
-	text, err := spellSheet(book, name)
+	source, err := sheetXML(book, name)
+	if err != nil {
+		return nil, format.Damaged(in.Name, kind, err)
+	}
+	cells := newCells(readMarkup(source), in.Decimal)
+	text, err := spellSheet(book, name, cells)
 	if err != nil {
 		return nil, format.Damaged(in.Name, kind, err)
 	} else if len(text) > mostBytes {
@@ -49,7 +54,12 @@ func open(in format.Input) (_ format.Reader, err error) {
 	}
 	in.Reopen = func() io.Reader { return bytes.NewReader(text) }
 	in.Stream, in.File = in.Reopen(), io.NewSectionReader(bytes.NewReader(text), 0, int64(len(text)))
-	return csv.OpenSheet(in)
+	cells.texts, cells.merged = nil, nil // they may be large, and have served
+	rows, err := csv.OpenSheet(in)
+	if err != nil {
+		return nil, err
+	}
+	return reader{rows, in, cells}, nil
 }
 
 func unpack(in format.Input) (*excelize.File, error) {

@@ -65,7 +65,7 @@ func tagFormats(book *excelize.File) error {
 }
 
 // spellSheet gives a sheet as CSV, with a record for every row. It stops once that is too large.
-func spellSheet(book *excelize.File, sheet string) (text []byte, err error) {
+func spellSheet(book *excelize.File, sheet string, cells *cells) (text []byte, err error) {
 	properties, err := book.GetWorkbookProps()
 	if err = errors.Join(err, tagFormats(book)); err != nil {
 		return nil, err
@@ -79,18 +79,22 @@ func spellSheet(book *excelize.File, sheet string) (text []byte, err error) {
 	if err = errors.Join(err, rawErr); err != nil {
 		return nil, err
 	}
-	for len(text) <= mostBytes && rawRows.Next() && shownRows.Next() {
+	for row := 1; len(text) <= mostBytes && rawRows.Next() && shownRows.Next(); row++ {
 		raw, rawErr := rawRows.Columns(excelize.Options{RawCellValue: true})
 		shown, err := shownRows.Columns()
 		if err = errors.Join(err, rawErr); err != nil {
 			return nil, err
 		}
 		shown = append(shown, make([]string, max(len(raw)-len(shown), 0))...)
-		for i := 0; i < len(raw) && len(text) <= mostBytes; i++ {
+		for i := range raw {
+			raw[i] = spellCell(raw[i], shown[i], epoch)
+		}
+		spelt := cells.mend(row, raw)
+		for i := 0; i < len(spelt) && len(text) <= mostBytes; i++ {
 			if i > 0 {
 				text = append(text, ',')
 			}
-			text = appendCell(text, spellCell(raw[i], shown[i], epoch))
+			text = appendCell(text, spelt[i])
 		}
 		text = append(text, '\n')
 	}

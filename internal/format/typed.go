@@ -26,11 +26,17 @@ type Stored struct {
 	selected []pipeline.Field
 }
 
+// RefusalKey is the key, in the metadata of a column that cannot be read, of the reason.
+const RefusalKey = "poissonpipe.refusal"
+
 // Add appends a column, with the reason if it cannot be read. That matters only if it is wanted.
 // A long column holds numbers that may fit neither an integer nor a float, and is decoded as text.
 func (s *Stored) Add(field pipeline.Field, long bool, refusal error) {
 	if field.Name == "" {
 		field.Name = fmt.Sprint("column", len(s.Fields)+1)
+	}
+	if refusal != nil {
+		field.Meta = map[string]string{RefusalKey: refusal.Error()}
 	}
 	if refusal != nil || long {
 		field = pipeline.Field{Name: field.Name, Type: pipeline.Text, Meta: field.Meta}

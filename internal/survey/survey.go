@@ -8,6 +8,7 @@ import (
 	"math"
 	"strings"
 
+	"github.com/poissonpipe/poissonpipe/internal/format"
 	"github.com/poissonpipe/poissonpipe/internal/table"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 	"github.com/poissonpipe/poissonpipe/stages/source"
@@ -26,6 +27,7 @@ type Survey struct {
 	From, To         string // those two, as the time column spells them
 	Keys             int    // 1 if there is no key
 	Backwards        bool   // time runs backwards within a key
+	Partial          bool   // some columns cannot be read, and are left out
 	Warnings         []string
 }
 
@@ -39,6 +41,12 @@ type Column struct {
 // Take reads a whole file, and keeps up to that many of its first rows.
 func Take(ctx context.Context, read source.Read, rows int, stdin io.Reader) (*Survey, error) {
 	return look(ctx, read, sink{Use: pipeline.AsTyped, Keep: rows}, stdin)
+}
+
+// CheckNumbers returns read's complaint about the first cell of a column that is not a number.
+func CheckNumbers(ctx context.Context, read source.Read, column string) error {
+	_, err := look(ctx, read, sink{Use: pipeline.AsIs, Also: map[string]pipeline.Use{column: pipeline.AsNumber}}, nil)
+	return err
 }
 
 func look(ctx context.Context, read source.Read, s sink, stdin io.Reader) (*Survey, error) {
@@ -59,6 +67,7 @@ var errEnough = errors.New("the sample is complete")
 type sink struct {
 	Into *Survey
 	Use  pipeline.Use
+	Also map[string]pipeline.Use // further uses of some columns
 	Keep int
 	Stop bool // once the sample is complete
 }
@@ -67,8 +76,11 @@ func (sink) Describe() pipeline.Description { return pipeline.Description{Kind: 
 
 func (s sink) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 	in := p.Input()
-	for _, name := range in.Names() {
-		if _, err := p.Use(0, name, s.Use); err != nil {
+	for _, field := range in.Fields {
+		if refusal, ok := field.Meta[format.RefusalKey]; ok { // only the draft offers it
+			reason, _, _ := strings.Cut(refusal, "; ")
+			s.Into.Partial, s.Into.Warnings = true, append(s.Into.Warnings, reason+", so it is left out")
+		} else if _, err := p.Use(0, field.Name, s.Use|s.Also[field.Name]); err != nil {
 			return nil, err
 		}
 	}

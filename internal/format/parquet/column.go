@@ -40,7 +40,7 @@ func newColumn(file *parquet.File, source *parquet.Column, note format.ColumnNot
 		}
 		what = "has the Parquet type " + source.Type().String()
 	}
-	return c, fmt.Errorf("column %s %s, which cannot be read; store it as numbers, text or times, or leave it out", source.Name(), what)
+	return c, fmt.Errorf(`column %s %s, which cannot be read; store it as numbers, text or times, or leave it out with a derive stage's "keep"`, source.Name(), what)
 }
 
 func checkCodecs(file *parquet.File, source *parquet.Column) error {

@@ -27,25 +27,26 @@ func times(s *survey.Survey) (t []float64) {
 	return t
 }
 
+type keyedTime struct {
+	key string
+	t   float64
+}
+
 // findKey returns the column that tells several series apart, if there seems to be one:
 // it accounts for rows that share a time, or else has a name for such a thing.
 func findKey(s *survey.Survey, observed string) (key string) {
-	type row struct {
-		key string
-		t   float64
-	}
 	t := times(s)
 	repeats := func(keys []string) (rows, distinct int) {
-		seen, values := map[row]bool{}, map[string]bool{}
+		seen, values := map[keyedTime]bool{}, map[string]bool{}
 		for i := range t {
-			seen[row{keys[i], t[i]}], values[keys[i]] = true, true
+			seen[keyedTime{keys[i], t[i]}], values[keys[i]] = true, true
 		}
 		return len(t) - len(seen), len(values)
 	}
 	shared, _ := repeats(make([]string, len(t)))
 	data, best := dataColumns(s), 0
 	for c, field := range s.Schema.Fields {
-		if field.Name == s.Schema.Time || field.Name == observed || field.Type == pipeline.Time || s.Columns[c].Fractional > 0 || s.Columns[c].Missing > 0 {
+		if field.Name == s.Schema.Time || field.Name == observed || field.Type == pipeline.Time || s.Columns[c].Fractional > 0 || s.Columns[c].Missing > 0 || isTimePart(s, c) {
 			continue
 		}
 		named, others := keyName.MatchString(field.Name), slices.ContainsFunc(data, func(d int) bool { return d != c })
@@ -75,7 +76,7 @@ func dataColumns(s *survey.Survey) (columns []int) {
 	rank := map[int]int{}
 	for c, field := range s.Schema.Fields {
 		about := s.Columns[c]
-		if field.Name == s.Schema.Time || field.Name == s.Schema.Key || field.Type > pipeline.Int || about.Missing == s.Rows || isIndex(s, c) {
+		if field.Name == s.Schema.Time || field.Name == s.Schema.Key || field.Type > pipeline.Int || about.Missing == s.Rows || isIndex(s, c) || isTimePart(s, c) {
 			continue
 		}
 		switch {
@@ -95,6 +96,31 @@ func dataColumns(s *survey.Survey) (columns []int) {
 	}
 	slices.SortStableFunc(columns, func(a, b int) int { return rank[a] - rank[b] })
 	return columns
+}
+
+var numberLike = regexp.MustCompile(`^[<>≤≥]?=? ?[-+]?(\d+([.,]\d+)?|\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+)$`)
+
+// spoiltColumns lists the columns of text that would be data but for some cells such as <5, with any named for counts first.
+func spoiltColumns(s *survey.Survey) (names []string) {
+	for c, field := range s.Schema.Fields {
+		if field.Type != pipeline.Text || field.Name == s.Schema.Key || keyName.MatchString(field.Name) || indexName.MatchString(field.Name) || isTimePart(s, c) {
+			continue
+		}
+		lead := 0 // of numbers over other text
+		for _, text := range s.Texts(field.Name) {
+			if numberLike.MatchString(text) {
+				lead++
+			} else if text != "" {
+				lead--
+			}
+		}
+		if lead > 0 && countName.MatchString(field.Name) {
+			names = slices.Insert(names, 0, field.Name)
+		} else if lead > 0 {
+			names = append(names, field.Name)
+		}
+	}
+	return names
 }
 
 // isIndex reports whether a column only numbers the rows.

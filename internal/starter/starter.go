@@ -3,6 +3,7 @@ package starter
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -43,23 +44,9 @@ type Draft struct {
 
 // New looks at the file that read names. It models column, or if that is empty, the likeliest.
 func New(ctx context.Context, read source.Read, column string) (*Draft, error) {
-	var doubtful bool
-	if read.Time, doubtful = survey.FindTime(ctx, read); doubtful {
-		return nil, fmt.Errorf(`no column of %s looks like a time; set "time" to the one that is, or add one that numbers the rows`, read.Path)
-	}
-	file, err := survey.Take(ctx, read, sampleRows, nil)
+	read, file, err := look(ctx, read, column)
 	if err != nil {
 		return nil, err
-	}
-	if file.Rows == 0 {
-		return nil, fmt.Errorf("%s has no rows to suit a model to", read.Path)
-	}
-	if file.Schema.Key == "" {
-		if read.Key = findKey(file, column); read.Key != "" {
-			if file, err = survey.Take(ctx, read, sampleRows, nil); err != nil {
-				return nil, err
-			}
-		}
 	}
 	d := &Draft{Read: read, Warnings: file.Warnings, file: file, unit: file.Schema.Clock.Unit, perT: 1, divisor: 1}
 	// A guess that the pipeline states needs no warning on every run.
@@ -68,6 +55,9 @@ func New(ctx context.Context, read source.Read, column string) (*Draft, error) {
 		d.Read.Encoding = guess
 	}
 	candidates := dataColumns(file)
+	if err := d.checkSpoilt(ctx, column, candidates); err != nil {
+		return nil, err
+	}
 	if column != "" {
 		c := file.Schema.Index(column)
 		if c < 0 {
@@ -86,6 +76,28 @@ func New(ctx context.Context, read source.Read, column string) (*Draft, error) {
 		d.others = append(d.others, file.Schema.Fields[c].Name)
 	}
 	return d, d.suitColumn(candidates[0])
+}
+
+// checkSpoilt names a cell that keeps a column from being numbers. That is an error if the column would be the one to model.
+func (d *Draft) checkSpoilt(ctx context.Context, column string, candidates []int) error {
+	const mostTold = 3 // each takes a pass over the file
+	names := spoiltColumns(d.file)
+	if column != "" {
+		c := d.file.Schema.Index(column)
+		names = slices.DeleteFunc(names, func(name string) bool { return d.file.Schema.Index(name) != c })
+	}
+	for _, name := range names[:min(len(names), mostTold)] {
+		err := survey.CheckNumbers(ctx, d.Read, name)
+		failure, ok := errors.AsType[*pipeline.StageError](err)
+		switch {
+		case err == nil:
+		case !ok || column != "" || len(candidates) == 0 || countName.MatchString(name) && !countName.MatchString(d.file.Schema.Fields[candidates[0]].Name):
+			return err
+		default:
+			d.Warnings = append(d.Warnings, failure.Err.Error())
+		}
+	}
+	return nil
 }
 
 // chooseUnit makes t count the longest unit that is not much longer than a gap in the survey's t.
@@ -107,7 +119,7 @@ func (d *Draft) suitEvents() {
 	width := max(min(2*span*float64(d.file.Keys)/float64(d.file.Rows), span/10), span/mostBins)
 	d.chooseUnit(width)
 	d.spacing = round125(width / d.perT)
-	if field := d.file.Schema.Fields[d.file.Schema.Index(d.file.Schema.Time)]; field.Type == pipeline.Time && field.Grain >= pipeline.Day || d.unit == "month" || d.unit == "year" {
+	if field := timeField(d.file); field.Type == pipeline.Time && field.Grain >= pipeline.Day || d.unit == "month" || d.unit == "year" {
 		d.spacing = max(d.spacing, 1)
 	}
 	binned := split(d.file, make([]float64, d.file.Len()))

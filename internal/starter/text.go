@@ -172,8 +172,11 @@ func (d *Draft) writeModel(p *page, channel string) {
 }
 
 func (d *Draft) writeRead(p *page) {
-	p.line("  - use: read", "")
-	comments := map[string]string{"key": "each value is a series of its own", "unit": "what t counts", "encoding": "change it if the names look wrong"}
+	p.line("  - use: read", "the time is taken from column "+strconv.Quote(d.file.Schema.Time))
+	comments := map[string]string{
+		"key": "each value is a series of its own", "unit": "what t counts", "encoding": "change it if the names look wrong",
+		"time_format": "the times are dates, written like this",
+	}
 	read := reflect.ValueOf(d.Read)
 	sorted := false
 	for _, field := range reflect.VisibleFields(read.Type()) {
@@ -192,7 +195,11 @@ func (d *Draft) writeRead(p *page) {
 		p.line("    "+name+": "+text, comments[name])
 	}
 	if d.file.Backwards && !sorted {
-		p.line("    sort: true", "the rows are not in order of time")
+		why := "the rows are not in order of time"
+		if isLocal(d.file) {
+			why += `; if the clocks went back, set "zone" too`
+		}
+		p.line("    sort: true", why)
 	}
 }
 
@@ -205,6 +212,9 @@ func (d *Draft) writeShaping(p *page, channel string) {
 	if name := d.clash(channel); name != "" {
 		p.line("  - use: derive", "the filter adds a "+strconv.Quote(name)+" of its own")
 		p.line("    keep: ["+Quote(d.column)+"]", "")
+	} else if d.file.Partial {
+		p.line("  - use: derive", "the other columns cannot be read")
+		p.line("    keep: ["+quoteAll(d.file.Schema.Names())+"]", "")
 	}
 	if d.divisor > 1 {
 		p.line("  - use: derive", fmt.Sprintf("every value is a multiple of %d, so that is one event", d.divisor))

@@ -108,7 +108,7 @@ func readFailure(err error) error {
 	}
 	if before, _, ok := strings.Cut(message, `; correct "path"`); ok {
 		message = before
-	} else if strings.Contains(message, `set "`) {
+	} else if strings.Contains(message, `set "`) || strings.Contains(message, `"missing"`) {
 		message += "\ngive an option here as --set OPTION=VALUE"
 	}
 	if errors.Is(err, pipeline.ErrInvalid) {

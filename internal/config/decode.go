@@ -186,7 +186,7 @@ var (
 
 // unbracketed returns a mistake if n looks like a list with no brackets, which YAML takes for one value.
 func (n *Node) unbracketed() error {
-	if n.Kind != Scalar || n.quoted || n.fromEnvironment || n.unset != nil ||
+	if n.Kind != Scalar || n.quoted || n.fromEnvironment || strings.Contains(n.Text, "${") ||
 		commaNumber.MatchString(n.Text) || !strings.Contains(inBrackets.ReplaceAllString(n.Text, ""), ",") {
 		return nil
 	}

@@ -183,6 +183,8 @@ func (p *parser) operand() *Tree {
 		return &Tree{kind: treeNumber, number: t.number, pos: t.pos, end: t.end}
 	case t.kind == tokenName:
 		return p.named(p.advance())
+	case t.kind == tokenString && date.MatchString(t.text):
+		return p.fail(t.pos, dateAdvice, t)
 	case t.kind == tokenString:
 		return p.fail(t.pos, "text is not a number; write col(%s) to read a column of that name", t)
 	case p.at("("):

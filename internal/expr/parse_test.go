@@ -50,6 +50,8 @@ func TestMistakes(t *testing.T) {
 		{"1e999", 0, "too large"},
 		{"π + $", 5, "unexpected character '$'"},
 		{`"a b"`, 0, `write col("a b")`},
+		{"t < 2021-01-02", 4, "2021-01-02 is a date"},
+		{`1 + "2021-01-02"`, 4, `"2021-01-02" is a date`},
 		{`col("a`, 4, "never closed"},
 		{"col(a)", 4, "in quotes"},
 		{"1 + ten", 4, `unknown name "ten"`},

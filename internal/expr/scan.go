@@ -2,6 +2,7 @@ package expr
 
 import (
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -47,6 +48,10 @@ var symbols = []struct{ text, advice string }{
 	{".", `write a name alone, such as exp(x), or col("a.b") for a column`},
 }
 
+var date = regexp.MustCompile(`^\d{4}-[01]\d-[0-3]\d\b`)
+
+const dateAdvice = `%s is a date, and expressions know time only as the number t; make the date read's "origin", and compare t with 0`
+
 func errorAt(offset int, format string, args ...any) error {
 	return &mistake.Error{Offset: offset, Message: fmt.Sprintf(format, args...)}
 }
@@ -59,6 +64,8 @@ func scan(src string, pos int) (token, error) {
 	switch {
 	case rest == "":
 		return token{pos: pos, end: pos}, nil
+	case digitAt(rest, 0) && date.MatchString(rest):
+		return token{}, errorAt(pos, dateAdvice, date.FindString(rest))
 	case digitAt(rest, 0), first == '.' && digitAt(rest, 1):
 		return scanNumber(rest, pos)
 	case first == '"', first == '\'':

@@ -64,3 +64,10 @@ func TestScore(t *testing.T) {
 	}
 	stagetest.Fails(t, stagetest.Chain("", stagetest.Rows(stagetest.Counting(2)), shape.Score{}), "nothing to score")
 }
+
+func TestAnExactEstimateCoversTheTruth(t *testing.T) {
+	rows := stagetest.Rows(stagetest.Counting(2), pipeline.Floats("x", 0.3, 0.3), pipeline.Floats("x_mean", math.Nextafter(0.3, 1), 0.3001), pipeline.Floats("x_sd", 0, 0))
+	if got := stagetest.Run(t, stagetest.Chain("", rows, shape.Score{})).Floats("x_coverage"); got[0] != 1 || got[1] != 0 {
+		t.Errorf("got %v, want 1 and 0", got)
+	}
+}

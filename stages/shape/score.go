@@ -101,7 +101,7 @@ func (s *scorer) Process(_ int, b *pipeline.Batch) error {
 			}
 			sums[3*i]++
 			sums[3*i+1] += miss * miss
-			if math.Abs(miss) <= z95*sd {
+			if math.Abs(miss) <= z95*sd+1e-12*math.Abs(columns[state[0]].Float(row)) { // an exact estimate still has rounding
 				sums[3*i+2]++
 			}
 		}

@@ -44,7 +44,7 @@ func FieldFromArrow(from arrow.Field) (Field, error) {
 		stamp := kind.(*arrow.TimestampType)
 		field.Type, field.Grain, field.Zone = Time, Grain(slices.Index(arrowUnits[:], stamp.Unit)), stamp.TimeZone
 	default:
-		return field, fmt.Errorf("column %s has the Arrow type %s, which cannot be read; store it as numbers, text or times, or leave it out", from.Name, from.Type)
+		return field, fmt.Errorf(`column %s has the Arrow type %s, which cannot be read; store it as numbers, text or times, or leave it out with a derive stage's "keep"`, from.Name, from.Type)
 	}
 	if from.Metadata.Len() > 0 {
 		field.Meta = from.Metadata.ToMap()

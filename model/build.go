@@ -67,7 +67,7 @@ func (b *builder) build(spec Spec) *code {
 	if len(b.mistakes) > 0 {
 		return nil
 	}
-	b.layout.OnlyInNoise = b.onlyInNoise(row, next)
+	b.layout.OnlyInNoise = b.onlyInNoise(row, prior, next)
 	compile := func(at path, routines ...expr.Routine) *expr.Program {
 		program, err := g.Compile(argInputs+len(spec.Inputs), routines...)
 		b.report(at, err)
@@ -84,14 +84,14 @@ func (b *builder) build(spec Spec) *code {
 }
 
 // onlyInNoise finds [system.Layout.OnlyInNoise].
-func (b *builder) onlyInNoise(row []expr.Routine, next []expr.Value) (names []string) {
+func (b *builder) onlyInNoise(row []expr.Routine, prior, next []expr.Value) (names []string) {
 	var means, all []expr.Value
 	for at := routineExpected; at < len(row); at += routinesEach {
 		means, all = append(means, row[at].Results[0]), append(all, row[at].Results...)
 	}
 	direct := b.graph.Reach(means, next, false)
 	for i, reached := range b.graph.Reach(all, next, true) {
-		if reached && !direct[i] {
+		if reached && !direct[i] && (b.graph.Random(prior[i]) || b.graph.Random(next[i])) {
 			names = append(names, b.layout.States[i])
 		}
 	}

@@ -21,7 +21,7 @@ type Layout struct {
 	Channels                []Channel
 	// Vectors finds each vector state in States.
 	Vectors map[string]Span
-	// OnlyInNoise names the states that bear on the channels only through an sd, a size or a diffusion.
+	// OnlyInNoise names the uncertain states that bear on the channels only through an sd, a size or a diffusion.
 	OnlyInNoise []string
 	// Pin, if it is set, gives the same model with some states' priors replaced by numbers.
 	Pin func(values map[int]float64) (*Model, error)

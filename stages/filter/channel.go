@@ -13,6 +13,7 @@ import (
 type channel struct {
 	system.Channel
 	index int // among the model's
+	tally int // of a running total, the ensemble's row for its [counter]
 
 	// A reading that is filtered through a virtual count has a scale. It is dispersed if
 	// its own noise counts too.
@@ -27,9 +28,9 @@ func (c *channel) counted() bool { return c.Count || c.virtual() }
 type reading struct {
 	channel int // among the filter's
 	value   float64
-	// stretch multiplies the expected count: of a running total whose last value is several rows
-	// back, or of a virtual count.
+	// stretch is the virtual counts that a reading of 1 makes, or else 1.
 	stretch float64
+	span    counter // of a running total whose last value is several rows back
 }
 
 // channelError is a fault that belongs to one of the filter's channels.
@@ -65,8 +66,8 @@ func (e *stepper) expected(x system.Ensemble, r *reading) []float64 {
 		values = e.expectVirtual(values, r)
 	case c.Angle:
 		values = e.gatherAngles(values)
-	case r.stretch != 1:
-		vec.Affine(e.adjusted, values, r.stretch, 0)
+	case r.span.uneven > 0:
+		r.span.read(e.adjusted, x.State(c.tally))
 		values = e.adjusted
 	}
 	return values
@@ -158,6 +159,10 @@ func squares(dst, values []float64, scale float64) {
 func (e *stepper) spread(x system.Ensemble, r *reading) ([]float64, error) {
 	c := &e.channels[r.channel]
 	spread := e.evaluator.Spread(c.index, x)
+	if r.span.uneven > 0 {
+		vec.Affine(e.sizes[:len(spread)], spread, 1/r.span.uneven, 0)
+		spread = e.sizes[:len(spread)]
+	}
 	least := spread[0]
 	if len(spread) > 1 {
 		least, _ = vec.Range(spread)
@@ -190,7 +195,7 @@ func (e *stepper) unusable(x system.Ensemble, r *reading, values []float64, squa
 	case math.IsNaN(least):
 		return r.errorf(`its %s is not a number for some members; look for a log or root of a negative number, or 0/0, and give the states a "min" and "max"`, what)
 	case least < 0:
-		return r.errorf(`its rate is negative (%.4g) for some members; write it as exp(…) or softplus(…), or give the state a "min"`, least/exposure/r.stretch)
+		return r.errorf(`its rate is negative (%.4g) for some members; write it as exp(…) or softplus(…), or give the state a "min"`, least/exposure)
 	case exposure == 0 && !c.HasExposure && e.first:
 		return r.errorf(`a count of %v in no time, since the filter's "start" is this row's own time; a row counts the events before it, so make the start earlier, or leave it out`, r.value)
 	case exposure == 0 && !c.HasExposure:

@@ -54,6 +54,10 @@ func (e *stepper) diagnose(s *state) error {
 			} else if err != nil {
 				continue // with nothing to update by, the filter itself can go on
 			}
+			if seen && o.extra == 0 && !c.counted() { // an exact reading that is already known says nothing of the model
+				certain, _ := e.certain(s, &o, e.diagnoser.variances, &r) // the update reports a fault
+				seen, o.expected = !certain, e.expected(s.x, &r)
+			}
 			e.noise(e.diagnoser.variances, &o, &r)
 			if mixture.Set(c.counted(), o.expected, e.diagnoser.variances, s.weights); seen && e.diagnosed() {
 				values[3], values[4] = mixture.Judge(o.value, s.uniform(i))

@@ -13,17 +13,26 @@ const rounding = 1e-13
 // takeExact moves the ensemble to a reading with no noise. If the members already agree to
 // rounding it only checks the reading, which then has no bearing on the likelihood.
 func (e *stepper) takeExact(s *state, o *outlook, deviations []float64, r *reading) (loglik float64, err error) {
-	if e.before.Data == nil {
-		e.before = system.NewEnsemble(len(e.states), e.Members)
+	if certain, err := e.certain(s, o, deviations, r); certain {
+		return 0, err
 	}
-	if floor := max(rounding*math.Abs(o.mean), e.roundingOf(s.x, o, deviations, r)); math.Sqrt(o.variance) <= floor {
-		if math.Abs(o.miss) > 1e4*floor {
-			return 0, r.errorf("an exact reading of %v, where every member expects %v; give the channel an sd above 0, or the states some noise", r.value, o.mean)
-		}
-		return 0, nil
-	}
+	loglik, variance := o.logProbability(false), o.variance
 	copy(e.before.Data, s.x.Data)
 	e.move(s, o, deviations, 0)
+	if e.look(o, deviations, s.x, r) != nil || o.variance+o.miss*o.miss > 1e-18*variance+rounding*rounding*o.mean*o.mean {
+		// The reading is not linear in the states, so it is approached in tempered steps.
+		copy(s.x.Data, e.before.Data)
+		for step := 1; step <= mostSteps; step++ {
+			if err := e.look(o, deviations, s.x, r); err != nil {
+				return 0, err
+			}
+			if o.variance <= rounding*rounding*o.mean*o.mean {
+				break
+			}
+			e.move(s, o, deviations, 2*o.variance*float64(min(mostSteps-step, 1)))
+			e.evaluator.Clamp(s.x)
+		}
+	}
 	// A state that the reading fixes gets one value, since later nothing would show that its spread is only rounding.
 	for i := range e.states {
 		_, was, _ := vec.Center(e.scratch, e.before.State(i))
@@ -34,16 +43,34 @@ func (e *stepper) takeExact(s *state, o *outlook, deviations []float64, r *readi
 			vec.Fill(s.x.State(i), mean)
 		}
 	}
-	return o.logProbability(false), nil
+	return loglik, nil
 }
 
-// roundingOf measures how far the states' rounding moves what members expect. The expected
-// reading itself is no guide where terms cancel, as in a constraint x − z = 0.
-func (e *stepper) roundingOf(x system.Ensemble, o *outlook, deviations []float64, r *reading) (most float64) {
+// certain reports whether the members agree on an exact reading to rounding, and then whether it is another.
+// What o says of each member is no longer valid after it.
+func (e *stepper) certain(s *state, o *outlook, deviations []float64, r *reading) (bool, error) {
+	floor := max(rounding*math.Abs(o.mean), e.roundingOf(s.x, 0, o, deviations, r))
+	if math.Sqrt(o.variance) > floor {
+		return false, nil
+	}
+	// A state that is passing through 0 keeps the rounding of when it was larger, for which the others must stand.
+	least, most := vec.Range(s.x.Data)
+	if miss := math.Abs(o.miss); miss > 1e4*floor && miss > 1e2*e.roundingOf(s.x, max(-least, most), o, deviations, r) {
+		return true, r.errorf("an exact reading of %v, where every member expects %v; give the channel an sd above 0, or the states some noise", r.value, o.mean)
+	}
+	return true, nil
+}
+
+// roundingOf measures how far what members expect is moved by the states' rounding, at their own size or
+// a least one. The expected reading itself is no guide where terms cancel, as in a constraint x − z = 0.
+func (e *stepper) roundingOf(x system.Ensemble, size float64, o *outlook, deviations []float64, r *reading) (most float64) {
+	if e.before.Data == nil {
+		e.before = system.NewEnsemble(e.rows, e.Members)
+	}
 	for at, value := range x.Data {
 		mixed := uint64(at+1) * 0x9e3779b97f4a7c15
 		mixed = (mixed ^ mixed>>29) * 0xbf58476d1ce4e5b9
-		e.before.Data[at] = value * (1 + rounding*float64(int64(mixed))/(1<<63))
+		e.before.Data[at] = value + (math.Abs(value)+size)*(rounding/(1<<63))*float64(int64(mixed))
 	}
 	for j, value := range e.expected(e.before, r) {
 		if change := math.Abs(value - o.mean - deviations[j]); change > most && change < 1e-6*(1+math.Abs(value)) { // more is a jump

@@ -53,6 +53,14 @@ type dates struct {
 	clock       pipeline.Clock
 	zone        *time.Location
 	first, last time.Time
+	monthly     bool // every row has been whole months after the first
+}
+
+func (d *dates) note(at time.Time, first bool) {
+	if d.last = at; first {
+		d.first, d.monthly = at, true
+	}
+	d.monthly = d.monthly && calendar.AddMonths(d.first, calendar.MonthsBetween(d.first, at)).Equal(at)
 }
 
 // step gives the spacing as months or as days, if it is about that long and the rows keep to
@@ -72,12 +80,10 @@ func (d *dates) step(spacing float64) (months, days int) {
 		slack += seconds / 10
 	}
 	months, days = int(math.Round(seconds/month)), int(math.Round(seconds/day))
-	span := calendar.MonthsBetween(d.first, d.last)
-	if months > 0 && math.Abs(seconds-float64(months)*month) <= 3*day && calendar.AddMonths(d.first, span).Equal(d.last) &&
-		(span > 0 || seconds != float64(days)*day) {
+	if months > 0 && math.Abs(seconds-float64(months)*month) <= 3*day && d.monthly && (d.last.After(d.first) || seconds != float64(days)*day) {
 		return months, 0
 	}
-	span = int(math.Round(calendar.Between(d.first, d.last) / day))
+	span := int(math.Round(calendar.Between(d.first, d.last) / day))
 	if math.Abs(seconds-float64(days)*day) <= slack && d.first.AddDate(0, 0, span).Equal(d.last) {
 		return 0, days
 	}
@@ -90,6 +96,7 @@ func (s *series) AppendBinary(b []byte) ([]byte, error) {
 		for _, at := range []time.Time{s.dates.first, s.dates.last} {
 			b = wire.Int(wire.Int(b, at.Unix()), at.Nanosecond())
 		}
+		b = wire.Bool(b, s.dates.monthly)
 	}
 	return s.state.AppendBinary(b)
 }
@@ -99,6 +106,7 @@ func (s *series) UnmarshalBinary(b []byte) error {
 	r := wire.NewReader(b)
 	if d := s.dates; d != nil {
 		d.first, d.last = time.Unix(r.Int(), r.Int()).In(d.zone), time.Unix(r.Int(), r.Int()).In(d.zone)
+		d.monthly = r.Bool()
 	}
 	return s.state.UnmarshalBinary(r.Rest())
 }

@@ -24,17 +24,17 @@ type momentUpdate struct {
 }
 
 func newMoment(e *stepper) update {
-	most := min(len(e.states), e.Members-1)
+	most := min(e.rows, e.Members-1)
 	return &momentUpdate{
-		weigher: newWeigher(e), basis: newBasis(len(e.states), e.Members), gram: eigen.New(most),
+		weigher: newWeigher(e), basis: newBasis(e.rows, e.Members), gram: eigen.New(most),
 		weights: vec.Make(e.Members), means: make([]float64, most),
 		rows: rowsOf(system.NewEnsemble(most, e.Members)), root: system.NewEnsemble(most, most),
 	}
 }
 
 func (u *momentUpdate) apply(s *state, readings []reading) (loglik float64, err error) {
-	n := float64(u.Members)
-	for step, left := 1, 1.0; left > 1e-12; step++ {
+	n, step, collapsed := float64(u.Members), 1, false
+	for left := 1.0; left > 1e-12; step++ {
 		constant, err := u.weigh(s.x, readings)
 		if err != nil {
 			return 0, err
@@ -48,17 +48,36 @@ func (u *momentUpdate) apply(s *state, readings []reading) (loglik float64, err 
 		if loglik += logSum - math.Log(n) + h*constant; math.IsNaN(loglik) {
 			break
 		}
-		if effective < u.few() && u.warn != nil {
-			u.warn("collapse", `this row is too far from all that the model expects for "update: moment" to reach it, so the ensemble has collapsed and estimates from here may be wrong and too sure; `+
-				`check the row, or use "update: sqrt"`)
-		}
+		collapsed = collapsed || effective < u.few()
 		if !u.match(s.x, effective) {
 			return 0, errors.New("the states' covariance cannot be factored; check the model for huge values")
 		}
 		u.evaluator.Clamp(s.x)
 		left -= h
 	}
+	if u.heeds("collapse") && (collapsed || step > 10 && u.fellShort(s.x, readings)) {
+		u.warn("collapse", `this row is too far from all that the model expects for "update: moment" to reach it, so the ensemble has collapsed and estimates from here may be wrong and too sure; `+
+			`check the row, or use more members or "update: sqrt"`)
+	}
 	return loglik, nil
+}
+
+// fellShort reports whether a reading is still far from the ensemble, which over many steps can shrink before it arrives.
+func (u *momentUpdate) fellShort(x system.Ensemble, readings []reading) bool {
+	var o outlook
+	for i := range readings {
+		if u.look(&o, u.work, x, &readings[i]) != nil {
+			continue
+		}
+		variance := o.variance + o.extra
+		if u.channels[readings[i].channel].counted() {
+			variance += o.mean + 1
+		}
+		if o.miss*o.miss > 64*variance {
+			return true
+		}
+	}
+	return false
 }
 
 // match moves the members to the weighted mean and covariance.

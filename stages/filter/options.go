@@ -34,6 +34,7 @@ type settings struct {
 	Options
 	model     *system.Model
 	states    []string
+	rows      int      // of the ensemble: the states, then a tally for each running total
 	names     []string // the states, then the outputs
 	inputs    []string
 	channels  []channel
@@ -54,7 +55,7 @@ type update interface {
 func newSettings(m *system.Model, options Options, newUpdate func(*stepper) update) (*settings, error) {
 	s := &settings{
 		Options: options, model: m, newUpdate: newUpdate,
-		states: m.States(), names: append(m.States(), m.Outputs()...), inputs: m.Inputs(),
+		states: m.States(), rows: len(m.States()), names: append(m.States(), m.Outputs()...), inputs: m.Inputs(),
 	}
 	mistakes := []error{s.chooseChannels()}
 	for i, q := range s.Quantiles {
@@ -81,7 +82,9 @@ func (s *settings) chooseChannels() error {
 	for index, c := range s.model.Channels() {
 		known = append(known, c.Name, c.Group)
 		if len(s.Observe) == 0 || slices.Contains(s.Observe, c.Name) || slices.Contains(s.Observe, c.Group) {
-			s.channels = append(s.channels, channel{Channel: c, index: index})
+			if s.channels = append(s.channels, channel{Channel: c, index: index, tally: s.rows}); c.Cumulative {
+				s.rows++
+			}
 		}
 	}
 	if len(known) == 0 {
@@ -112,7 +115,7 @@ func (s *settings) cautions() (warnings []string) {
 }
 
 // bytes is the size of one series' ensemble.
-func (s *settings) bytes() int64 { return 8 * int64(s.Members) * int64(len(s.states)) }
+func (s *settings) bytes() int64 { return 8 * int64(s.Members) * int64(s.rows) }
 
 // columns names what a filter gives for each row, in the order that the stepper fills it in.
 func (s *settings) columns() []string {

@@ -74,10 +74,10 @@ func (e *stepper) resample(s *state) {
 		return
 	}
 	pick(e.picks, s.weights, s.rng.Float64())
-	for i := range e.states {
+	for i := range e.rows {
 		members := s.x.State(i)
 		gather(e.scratch, members, e.picks)
-		if e.heeds("copies") && allSame(e.scratch) && !allSame(members) {
+		if i < len(e.states) && e.heeds("copies") && allSame(e.scratch) && !allSame(members) {
 			e.warn("copies", "the particles have collapsed to one value of "+e.states[i]+"; give that state more noise, raise \"members\", or use ekspf")
 		}
 		copy(members, e.scratch)

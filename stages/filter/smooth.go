@@ -35,7 +35,7 @@ type smoother struct {
 }
 
 func newSmoother(s *settings) *smoother {
-	n := len(s.states)
+	n := s.rows
 	return &smoother{
 		basis: newBasis(n, s.Members), now: system.NewEnsemble(n, s.Members), later: system.NewEnsemble(n, s.Members),
 		terms: make([][]float64, n), along: make([]float64, n), negate: make([]float64, n), line: make([]int32, s.Members),
@@ -44,7 +44,7 @@ func newSmoother(s *settings) *smoother {
 
 // pastBytes is the size of a pastRow.
 func (s *settings) pastBytes() int64 {
-	n := int64(len(s.states))
+	n := int64(s.rows)
 	return 8*n*(int64(s.Members)+n+2) + 4*int64(s.Members) + 256
 }
 
@@ -59,7 +59,7 @@ func (e *stepper) remember(s *state) error {
 			return fmt.Errorf(`smoothing keeps an ensemble for each row, and %s of them is too much for this machine's %s of memory; use a shorter "lag", or fewer members`,
 				machine.Size(float64(need)), machine.Size(float64(have)))
 		}
-		row = &pastRow{x: system.NewEnsemble(len(e.states), e.Members), values: make([]float64, e.width())}
+		row = &pastRow{x: system.NewEnsemble(e.rows, e.Members), values: make([]float64, e.width())}
 	}
 	row.t, row.gap, row.given, row.gain, row.parents = s.t, e.gap, append(row.given[:0], e.given...), row.gain[:0], row.parents[:0]
 	copy(row.x.Data, s.x.Data)
@@ -70,7 +70,7 @@ func (e *stepper) remember(s *state) error {
 
 // link regresses the last row's members on their forecasts, which s holds.
 func (e *stepper) link(s *state) {
-	m, row, n := e.smoother, s.past[len(s.past)-1], len(e.states)
+	m, row, n := e.smoother, s.past[len(s.past)-1], e.rows
 	b := m.basis
 	b.span(s.x)
 	row.gain = slices.Grow(row.gain, n*n)[:n*n]

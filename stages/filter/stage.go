@@ -161,10 +161,8 @@ func (s *series) Row(row *pipeline.Row, out *pipeline.Output) (err error) {
 	if len(w.stage.behind) > 0 {
 		w.checkVirtual(row)
 	}
-	if d := s.dates; d != nil {
-		if d.last = row.Time(); s.rows == 1 {
-			d.first = d.last
-		}
+	if s.dates != nil {
+		s.dates.note(row.Time(), s.rows == 1)
 	}
 	if w.Lag == 0 {
 		w.fill(out.Pass(), &s.state)

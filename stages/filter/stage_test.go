@@ -111,10 +111,10 @@ func TestARunningTotalIsExpectedToGainWhatItsRowsAddUpTo(t *testing.T) {
 	rows := stagetest.Rows(stagetest.Counting(7), pipeline.Floats("u", 1, 1, 2, 50, 3, 0, 1), pipeline.Floats("n", 0, nan, nan, 100, nan, 105, 107))
 	options := filter.Options{Model: "m", Diagnostics: new(true)}
 	for _, f := range []pipeline.Stage{ekspf(options), filter.Particle{Options: options}} {
-		// A row with no rate of its own leaves its total to the next.
 		got := stagetest.Run(t, stagetest.Chain(model, rows, f)).Floats("n_pred")
 		stagetest.Near(t, "the count after two rows with none", got[3], 2*(1+2+50), 1e-9)
-		stagetest.Near(t, "the count after a rate of 0", got[6], 2*(3+0+1), 1e-9)
+		stagetest.Near(t, "the count on a row with a rate of 0", got[5], 2*(3+0), 1e-9)
+		stagetest.Near(t, "the count after it", got[6], 2, 1e-9)
 	}
 }
 
@@ -152,6 +152,7 @@ func TestAFilterWarnsOfModelsThatItServesBadly(t *testing.T) {
 		{x + "}, " + h, "mean: x, sd: exp(h)", filter.EKSPF{Update: "moment"}, ""},
 		{x + ", drift: h, diffusion: abs(h)}, " + h, "mean: x, sd: exp(h) + abs(x)", filter.EKSPF{}, ""},
 		{x + "}, " + h, "mean: x, sd: 1", filter.EKSPF{}, ""},
+		{x + "}, h: {prior: 1, drift: -h/9}", "mean: x, sd: h", filter.EKSPF{}, ""},
 		{x + "}, " + h, "mean: x, sd: 1", ekspf(filter.Options{Members: 9, Lag: 1}), "use 10 members or more"},
 		{x + "}, " + h, "mean: x, sd: 1", ekspf(filter.Options{Members: 10, Lag: 1}), ""},
 	} {
@@ -174,5 +175,68 @@ func TestAVaguePriorIsSmoothedAsLeastSquaresWould(t *testing.T) {
 	// The line through the four readings has slope 1.6 ± √0.2, and starts at 1.6 ± √0.7.
 	for name, want := range map[string]float64{"x_mean": 1.6, "x_sd": math.Sqrt(0.7), "v_mean": 1.6, "v_sd": math.Sqrt(0.2)} {
 		stagetest.Near(t, name, got.Floats(name)[0], want, 4/math.Sqrt(members))
+	}
+}
+
+// A total of two rows of a random walk is a linear reading, nearly normal at these counts.
+func TestARunningTotalTellsOfEveryRowThatItSpans(t *testing.T) {
+	const members, model = 20000, `states: {x: {prior: 1e6, diffusion: 1e4}}
+		observe: {n: {rate: x, cumulative: true}}`
+	// In units of 1e4 about 1e6, the last two rows have variances 2 and 3, and covariance 2. Their sum, read as 3,
+	// has variance 9 and Poisson noise 0.02.
+	options := filter.Options{Model: "m", Members: members, Lag: filter.LagAll}
+	for _, f := range []pipeline.Stage{ekspf(options), filter.EKSPF{Options: options, Update: "moment"}, filter.Particle{Options: options}} {
+		got := stagetest.Run(t, stagetest.Chain(model, counts(0, math.NaN(), 2.03e6), f))
+		const effective = members / 20 // of the particles
+		for row, c := range map[int]struct{ variance, withSum float64 }{0: {1, 2}, 1: {2, 4}, 2: {3, 5}} {
+			sd := 1e4 * math.Sqrt(c.variance-c.withSum*c.withSum/9.02)
+			stagetest.Near(t, "a mean", got.Floats("x_mean")[row], 1e6+3e4*c.withSum/9.02, 4*sd/math.Sqrt(effective))
+			stagetest.Near(t, "an sd", got.Floats("x_sd")[row], sd, 4*sd/math.Sqrt(2*effective))
+		}
+	}
+}
+
+func TestEqualNegativeBinomialsAddTheirSizes(t *testing.T) {
+	got := stagetest.Run(t, stagetest.Chain("states: {x: {prior: 3}}\nobserve: {n: {rate: x, size: 2, cumulative: true}}",
+		counts(5, math.NaN(), math.NaN(), 5), ekspf(filter.Options{})))
+	stagetest.Near(t, "log P(0) with mean 9 and size 6", got.Total("loglik"), 6*math.Log(6.0/15), 1e-9)
+}
+
+func TestExactReadingsOfCurvesAndLines(t *testing.T) {
+	options := filter.Options{Model: "m", Diagnostics: new(true)}
+	line := make([]float64, 40)
+	for i := range line {
+		line[i] = float64(i-10) / 10
+	}
+	for _, f := range []pipeline.Stage{ekspf(options), filter.PUESRF{Options: options}} {
+		got := stagetest.Run(t, stagetest.Chain(`states: {x: {prior: "normal(0, 1)"}}`+"\nobserve: {n: {mean: exp(x), sd: 0}}", counts(20, 20), f))
+		stagetest.Near(t, "the log of the reading", got.Floats("x_mean")[1], math.Log(20), 1e-9)
+		got = stagetest.Run(t, stagetest.Chain(`states: {x: {prior: "normal(0, 1)", drift: v}, v: {prior: "normal(0, 1)"}}`+"\nobserve: {n: {mean: x, sd: 0}}", counts(line...), f))
+		if stagetest.Near(t, "the slope", got.Floats("v_mean")[39], 0.1, 1e-12); got.Warnings() != "" {
+			t.Errorf("got warnings %q", got.Warnings())
+		}
+	}
+}
+
+func TestTimesTooLargeForTheirGapsAreNoticed(t *testing.T) {
+	for offset, warns := range map[float64]bool{1e9: true, 1e6: false} {
+		rows := stagetest.Rows(pipeline.Floats("t", offset, offset+1e-6), pipeline.Floats("n", 0, 0))
+		if got := stagetest.Run(t, stagetest.Chain(logRate(1), rows, ekspf(filter.Options{}))).Warnings(); strings.Contains(got, "rounding changes a gap") != warns {
+			t.Errorf("at %v, got warnings %q", offset, got)
+		}
+	}
+}
+
+func TestTheMomentUpdateReachesASharpRowOrSaysThatItHasNot(t *testing.T) {
+	const model = `states: {x: {length: 3, prior: "normal(0, 1)", diffusion: 0.1}}
+		observe: {y: {length: 10, mean: "x[1] * sin(i) + x[2] * cos(2 * i) + x[3]", sd: 1e-4}}`
+	for seed := range uint64(20) {
+		p := stagetest.Chain(model, source.Simulate{Model: "m", Step: 1, End: 6}, filter.EKSPF{Options: filter.Options{Model: "m", Members: 50}, Update: "moment"})
+		p.Seed = seed
+		got := stagetest.Run(t, p)
+		// Ten readings fix each state to about 5e-5.
+		if miss := stagetest.RMSE(got.Floats("x3"), got.Floats("x3_mean")); miss > 1e-3 && !strings.Contains(got.Warnings(), "to reach it") || miss < 1e-4 && got.Warnings() != "" {
+			t.Errorf("seed %d: an error of %v, and the warnings %q", seed, miss, got.Warnings())
+		}
 	}
 }

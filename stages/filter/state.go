@@ -12,16 +12,14 @@ import (
 
 // state is all that a filter remembers of one series.
 type state struct {
-	x       system.Ensemble
-	rng     random.Stream
-	t       float64 // when x holds; before the first row, when the prior does, or NaN if that is left open
-	spacing float64
-	rows    int64
-	loglik  float64
-	skipped int64 // invalid counts
-	// counters has two numbers for each channel, if any is cumulative: its latest running total
-	// (NaN before the first), and the count that is expected of the rows since.
-	counters []float64
+	x        system.Ensemble
+	rng      random.Stream
+	t        float64 // when x holds; before the first row, when the prior does, or NaN if that is left open
+	spacing  float64
+	rows     int64
+	loglik   float64
+	skipped  int64     // invalid counts
+	counters []counter // of each channel, if any is a running total
 	// overshoot is the published update's latest unstable step.
 	overshoot overshoot
 
@@ -35,7 +33,7 @@ type state struct {
 }
 
 func (s *settings) newState(seed uint64, start, spacing float64) state {
-	fresh := state{x: system.NewEnsemble(len(s.states), s.Members), rng: random.New(seed, "filter"), t: start, spacing: spacing, seed: seed}
+	fresh := state{x: system.NewEnsemble(s.rows, s.Members), rng: random.New(seed, "filter"), t: start, spacing: spacing, seed: seed}
 	if s.weighted {
 		fresh.weights, fresh.logWeights = vec.Make(s.Members), vec.Make(s.Members)
 		fresh.levelWeights()
@@ -43,13 +41,8 @@ func (s *settings) newState(seed uint64, start, spacing float64) state {
 	if s.diagnosed() {
 		fresh.evidence = slices.Repeat([]evidence{{last: math.NaN()}}, len(s.channels))
 	}
-	for i, c := range s.channels {
-		if c.Cumulative {
-			if fresh.counters == nil {
-				fresh.counters = make([]float64, 2*len(s.channels))
-			}
-			fresh.counters[2*i] = math.NaN()
-		}
+	if s.rows > len(s.states) {
+		fresh.counters = slices.Repeat([]counter{{last: math.NaN()}}, len(s.channels))
 	}
 	return fresh
 }
@@ -70,7 +63,10 @@ func (s *state) set(from *state) {
 func (s *state) AppendBinary(b []byte) ([]byte, error) {
 	b = wire.Float(wire.Float(wire.Float(b, s.t), s.spacing), s.loglik)
 	b = wire.Int(wire.Int(b, s.rows), s.skipped)
-	b = wire.Floats(b, s.counters)
+	b = wire.Int(b, len(s.counters))
+	for _, k := range s.counters {
+		b = wire.Float(wire.Float(wire.Float(b, k.last), k.offset), k.uneven)
+	}
 	b = wire.Float(wire.Int(wire.Int(b, s.overshoot.channel), s.overshoot.row), s.overshoot.ratio)
 	b = wire.Float(wire.Floats(wire.Floats(appendEnsemble(b, s.x), s.weights), s.logWeights), s.effective)
 	b = wire.Int(wire.Uint(b, s.seed), len(s.evidence))
@@ -109,7 +105,12 @@ func (s *state) UnmarshalBinary(b []byte) error {
 	r := wire.NewReader(b)
 	s.t, s.spacing, s.loglik = r.Float(), r.Float(), r.Float()
 	s.rows, s.skipped = r.Int(), r.Int()
-	r.Fill(s.counters)
+	if r.Len() != len(s.counters) {
+		r.Fail()
+	}
+	for i := range s.counters {
+		s.counters[i] = counter{r.Float(), r.Float(), r.Float()}
+	}
 	s.overshoot = overshoot{int(r.Int()), r.Int(), r.Float()}
 	readEnsemble(r, s.x)
 	r.Fill(s.weights)

@@ -25,9 +25,9 @@ type stepper struct {
 	heard func(topic string) bool
 
 	readings          []reading
-	unread            []reading       // running totals that the row lacks
 	before            system.Ensemble // room for exact readings, made at the first
 	adjusted, scratch []float64
+	sizes             []float64 // of a count that spans rows
 	outputs           system.Ensemble
 	means, sds        []float64 // of each name
 	loglik, gap       float64
@@ -42,12 +42,15 @@ func newStepper(s *settings) *stepper {
 	e := &stepper{
 		settings: s, evaluator: s.model.Evaluator(s.Members), perDegree: 1 / float64(s.Members-1),
 		given: make([]float64, len(s.inputs)), seen: make([]float64, len(s.channels)),
-		readings: make([]reading, 0, len(s.channels)), unread: make([]reading, 0, len(s.channels)),
+		readings: make([]reading, 0, len(s.channels)),
 		adjusted: vec.Make(s.Members), scratch: vec.Make(s.Members),
 		outputs: system.NewEnsemble(len(s.names)-len(s.states), s.Members),
 		means:   make([]float64, len(s.names)), sds: make([]float64, len(s.names)),
 	}
 	e.update, e.extras = s.newUpdate(e), make([]float64, len(s.columns())-s.estimates())
+	if s.rows > len(s.states) {
+		e.sizes = vec.Make(s.Members)
+	}
 	if s.weighted {
 		e.picks = make([]int32, s.Members)
 	}
@@ -76,9 +79,6 @@ func (e *stepper) step(s *state, t float64) error {
 	}
 	if err == nil {
 		err = e.estimate(s.x, s.weights)
-	}
-	if err == nil && len(e.unread) > 0 {
-		err = e.carryOver(s)
 	}
 	if err != nil {
 		return e.blame(s, err)
@@ -139,12 +139,14 @@ func (e *stepper) predict(s *state, t float64) error {
 	gap := t - s.t
 	s.t, e.gap, e.first = t, gap, s.rows == 0
 	e.evaluator.At(t, gap, e.given)
-	e.readings, e.unread = e.readings[:0], e.unread[:0]
+	e.readings = e.readings[:0]
 	for i, y := range e.seen {
 		r := reading{channel: i, value: y, stretch: 1}
 		switch c := &e.channels[i]; {
 		case c.Cumulative:
-			e.difference(s, &r)
+			if err := e.difference(s, &r); err != nil {
+				return err
+			}
 		case c.virtual():
 			r.stretch = c.virtualStretch(s, gap)
 		}
@@ -154,6 +156,10 @@ func (e *stepper) predict(s *state, t float64) error {
 	}
 	if gap > 1.5*s.spacing {
 		e.warnOfGap(gap, s.spacing)
+	}
+	if math.Abs(t) > 1e13*s.spacing && e.heeds("coarse") {
+		e.warn("coarse", fmt.Sprintf("at a t this large, rounding changes a gap of %.3g by up to %.2g%%, and each exposure with it; "+
+			`subtract the first time from the column, or read Unix times with "time_format: unix"`, s.spacing, 100*(math.Nextafter(math.Abs(t), math.Inf(1))-math.Abs(t))/s.spacing))
 	}
 	return nil
 }

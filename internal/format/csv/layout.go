@@ -49,6 +49,7 @@ func isValue(cell string) bool { return kindOf(cell) >= numberKind }
 // record is a row of the sample.
 type record struct {
 	cells          []string
+	text           string // as it was written, if spaces separate
 	line           int64
 	comment        bool
 	filled, values int // counts of cells
@@ -82,7 +83,7 @@ func isTimeName(name string, options format.Options) bool {
 func sampleOf(text string, d dialect) (records []record) {
 	s := splitter{in: strings.NewReader(text), dialect: d}
 	for len(records) < sampleRecords && s.next(true) == nil {
-		r := record{line: s.line, comment: s.comment}
+		r := record{text: strings.Clone(s.spaced), line: s.line, comment: s.comment}
 		for _, cell := range s.cells {
 			r.cells = append(r.cells, strings.Clone(cell))
 			if cell != "" {
@@ -100,6 +101,9 @@ func sampleOf(text string, d dialect) (records []record) {
 }
 
 var separatorLine = regexp.MustCompile(`^"?(?i:sep)=([^"\r\n])"?(?:[\r\n]|$)`)
+
+// timeHeading tells the header of one column with decimal commas from a title above two columns.
+var timeHeading = regexp.MustCompile(`^(?i:(\pL+[ _])?(t|times?|\pL*zeit|temps|tempo|tiempo|tijd|tid|czas)(_\pL+| ?[(\[][^()\[\]]*[)\]])?)$`)
 
 // findLayout tries each separator. Among those that cut values out of many rows, it takes the
 // first that also finds a header to fit them.
@@ -121,14 +125,15 @@ func findLayout(text string, given dialect, options format.Options) layout {
 	headed := slices.ContainsFunc(tried, func(l layout) bool { return l.separator != ' ' && len(l.header.cells) > 1 && l.header.names(options) })
 	if given.separator == 0 && !headed {
 		whole := layOut(sampleOf(text, dialect{separator: '\n'}), dialect{separator: '\n'}, options)
-		named := len(whole.header.cells) == 1 && isTimeName(whole.header.cells[0], options)
+		named := len(options.Names) == 1 ||
+			len(whole.header.cells) == 1 && (whole.header.names(options) || len(options.Names) == 0 && timeHeading.MatchString(whole.header.cells[0]))
 		if len(tried) == 0 || len(whole.data) > 0 && len(whole.data) >= most && (named || !strings.Contains(whole.data[0].cell(0), ",")) {
 			return whole
 		}
 	}
 	rank := func(l layout) (rank int) {
 		many, names := l.cutRows() > 0 && 2*l.cutRows() > most, max(len(l.header.cells), len(options.Names))
-		for _, holds := range []bool{many, names > 1 && l.header.names(options), names == l.width || l.separator != ' ' && names > 1, names > 1 && len(l.data) == 0} {
+		for _, holds := range []bool{many, names > 1 && l.mentionsTime(options), names == l.width || l.separator != ' ' && names > 1, names > 1 && len(l.data) == 0} {
 			if rank *= 2; holds {
 				rank++
 			}
@@ -141,6 +146,22 @@ func findLayout(text string, given dialect, options format.Options) layout {
 // names reports whether a record names a time column.
 func (r record) names(options format.Options) bool {
 	return slices.ContainsFunc(r.cells, func(cell string) bool { return isTimeName(cell, options) })
+}
+
+// mentionsTime reports whether the header names a time column. A word of a longer name counts, or
+// spaces would win by cutting that name up, unless the rows too have values with spaces between them.
+func (l layout) mentionsTime(options format.Options) bool {
+	if l.header.names(options) {
+		return true
+	}
+	words := record{cells: strings.Fields(strings.Join(l.header.cells, " "))}
+	return words.names(options) && (len(l.data) == 0 || !slices.ContainsFunc(l.data[0].cells, holdsSeveral))
+}
+
+// holdsSeveral reports whether a cell is several values with spaces between them.
+func holdsSeveral(cell string) bool {
+	words := strings.Fields(cell)
+	return len(words) > 1 && !isValue(cell) && !slices.ContainsFunc(words, func(word string) bool { return !isValue(word) })
 }
 
 // cutRows counts the rows that the separator cuts values out of.
@@ -165,6 +186,11 @@ func layOut(all []record, d dialect, options format.Options) layout {
 		return l
 	}
 	l.measure(records)
+	for i := 0; i < len(records) && (i == 0 || records[i-1].values < l.width); i++ {
+		if records[i].values == 0 {
+			records[i].cells = l.asNames(records[i].cells, options)
+		}
+	}
 	header, first := l.headerByName(records, options), 0
 	if header < 0 {
 		header, first = l.headerByShape(records)
@@ -178,6 +204,28 @@ func layOut(all []record, d dialect, options format.Options) layout {
 	l.data = slices.DeleteFunc(slices.Clone(records[first:]), func(r record) bool { return r.values == 0 })
 	return l
 }
+
+// asNames takes a comment mark off what may be the header, and where spaces have cut a unit from
+// its name, joins them again. It does so only if that gives the rows' width.
+func (l *layout) asNames(cells []string, options format.Options) []string {
+	names := slices.Clone(cells)
+	if bare := strings.TrimLeft(names[0], "%!;/* "); bare == "" && l.separator == ' ' {
+		names = names[1:]
+	} else if isTimeName(bare, options) {
+		names[0] = bare
+	}
+	for i := len(names) - 1; i > 0 && l.separator == ' '; i-- {
+		if bracketed.MatchString(names[i]) {
+			names = slices.Replace(names, i-1, i+1, names[i-1]+" "+names[i])
+		}
+	}
+	if len(names) != l.width || len(names) == 0 {
+		return cells
+	}
+	return names
+}
+
+var bracketed = regexp.MustCompile(`^[(\[].*[)\]]$`)
 
 // isLabel reports whether a cell that starts with # could be a label, as #12 is.
 func isLabel(cell string) bool { return len(cell) > 1 && cell[1] != ' ' && cell[1] != '#' }
@@ -269,11 +317,12 @@ func (l *layout) headerInComment(all []record, options format.Options) {
 }
 
 // kindOfColumn returns what most of a column's cells in the sample are, empty ones aside.
-func (l *layout) kindOfColumn(i int) kind {
+// A row that is too long has no say, since its cells may have moved.
+func (l *layout) kindOfColumn(i, width int) kind {
 	var counts [stampKind + 1]int
 	most := emptyKind
 	for _, r := range l.data {
-		if k := kindOf(r.cell(i)); k != emptyKind {
+		if k := kindOf(r.cell(i)); k != emptyKind && len(r.cells) <= max(width, l.width) {
 			if counts[k]++; counts[k] > counts[most] {
 				most = k
 			}

@@ -53,6 +53,7 @@ type splitter struct {
 	comment  bool     // the current record starts with a bare #, and not with an error such as #N/A
 	flaw     string   // what is wrong with its quotes, which matters only if it is data
 	line     int64    // where the current record starts
+	spaced   string   // its first line, if spaces separate; a view like cells
 	cells    []string // views of buffer or unquoted, good until the next record
 	unquoted []byte
 }
@@ -135,6 +136,9 @@ func (s *splitter) split() error {
 			return s.tooLong()
 		}
 		s.flaw, s.comment = "", line != "" && line[0] == '#' && !sheetError.MatchString(line)
+		if s.separator == ' ' {
+			s.spaced = line
+		}
 		if strings.IndexByte(line, '"') >= 0 && (!s.comment || strings.Count(line, `"`)%2 == 0) {
 			return s.splitQuoted()
 		}

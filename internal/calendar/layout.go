@@ -3,6 +3,8 @@ package calendar
 import (
 	"fmt"
 	"math"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -23,6 +25,11 @@ var directives = map[byte]string{
 	'H': "15", 'I': "3", 'M': "4", 'S': "5", 'f': "999999999", 'p': "PM", 'z': "Z0700", '%': "%",
 }
 
+// sameParts groups the directives that give one part of a time, of which the last would silently win.
+var sameParts = strings.Fields("Yy mbB de j HI M S f p z")
+
+const monthOrMinute = "write it like %Y-%m-%d %H:%M:%S, where %m is the month and %M the minute"
+
 var ticks = map[string]time.Duration{"%s": time.Second, "unix": time.Second, "unix_ms": time.Millisecond, "unix_us": time.Microsecond, "unix_ns": 1}
 
 // NewLayout takes a format in the manner of strftime, or unix, unix_ms, unix_us, unix_ns or excel.
@@ -42,6 +49,9 @@ func NewLayout(format string) (*Layout, error) {
 		if !known {
 			return nil, fmt.Errorf("%q has an unknown part, %%%c; use %%Y %%y %%m %%b %%B %%d %%j %%H %%I %%p %%M %%S %%f and %%z", format, text[i])
 		}
+		if slices.ContainsFunc(sameParts, func(same string) bool { return strings.Contains(same, text[i:i+1]) && strings.ContainsAny(seen, same) }) {
+			return nil, fmt.Errorf("%q gives the part %%%c twice; %s", format, text[i], monthOrMinute)
+		}
 		if len(part) == 1 && part != "%" && (strings.HasPrefix(text[i+1:], "%") || i >= 3 && text[i-3] == '%') {
 			part = "0" + part // with nothing between them, numbers have fixed widths
 		}
@@ -51,6 +61,8 @@ func NewLayout(format string) (*Layout, error) {
 	switch {
 	case year < 0:
 		return nil, fmt.Errorf("%q has no year; write it like %%d/%%m/%%Y %%H:%%M, or as unix, unix_ms or excel", format)
+	case month < 0 && strings.ContainsAny(seen, "de"):
+		return nil, fmt.Errorf("%q has a day but no month; %s", format, monthOrMinute)
 	case day >= 0 && day < month && day < year:
 		l.order = DayFirst
 	case month >= 0 && month < year:
@@ -64,6 +76,11 @@ func NewLayout(format string) (*Layout, error) {
 	l.zoned = strings.Contains(seen, "z")
 	return l, nil
 }
+
+var compactDate = regexp.MustCompile(`^(1[89]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$`)
+
+// IsCompactDate reports whether text could be a date such as 20240301. It could be a number too.
+func IsCompactDate(text string) bool { return compactDate.MatchString(text) }
 
 // Parse reads a time. Any usual spelling with the layout's order of day and month will also do.
 func (l *Layout) Parse(text string) (Stamp, bool) {
@@ -84,6 +101,13 @@ func (l *Layout) Parse(text string) (Stamp, bool) {
 }
 
 func (l *Layout) parseTicks(text string) (Stamp, bool) {
+	if text = strings.Replace(text, ",", ".", 1); strings.ContainsAny(text, "eE") {
+		x, err := strconv.ParseFloat(text, 64)
+		if err != nil {
+			return Stamp{}, false
+		}
+		text = strconv.FormatFloat(x, 'f', -1, 64)
+	}
 	whole, _, _ := strings.Cut(text, ".")
 	n, err := strconv.ParseInt(whole, 10, 64)
 	part := 0.0

@@ -184,6 +184,7 @@ func (c *cursor) date(orders Order) (year, month, day int, precision Precision) 
 	}
 	first, size := c.digits(8)
 	if size == 8 && c.text != "" {
+		c.bad = c.atDigit() && (first < 1800_00_00 || first >= 2200_00_00) // more likely a long number
 		return first / 10000, first / 100 % 100, first % 100, ToDay
 	}
 	if c.text == "" || size > 4 || size == 3 {
@@ -191,6 +192,9 @@ func (c *cursor) date(orders Order) (year, month, day int, precision Precision) 
 		return 0, 0, 0, ToDay
 	}
 	mark := c.text[0]
+	if size <= 2 && len(c.text) > 2 && c.text[:2] == ". " && c.text[2]-'0' <= 9 {
+		return c.dateWithSpaces(first)
+	}
 	if mark != '-' && mark != '/' && mark != '.' || len(c.text) < 2 || c.text[1]-'0' > 9 {
 		return c.dateRoundName(first, size)
 	}
@@ -214,6 +218,14 @@ func (c *cursor) date(orders Order) (year, month, day int, precision Precision) 
 	}
 	c.bad = c.bad || orders&YearFirst == 0 || thirdSize != 2
 	return c.century(first, size), second, third, ToDay
+}
+
+// dateWithSpaces reads the rest of 13. 3. 2024.
+func (c *cursor) dateWithSpaces(first int) (year, month, day int, precision Precision) {
+	c.skipWord(". ")
+	month = c.number(1, 2, 12)
+	c.bad = !c.skipWord(". ") || c.bad
+	return c.number(4, 4, 9999), month, first, ToDay
 }
 
 // dateFromName reads March 1, 2024 or Mar 2024.

@@ -83,7 +83,7 @@ func (s *Stored) Select(ctx context.Context, want Selection) (_ []pipeline.Field
 	return s.selected, nil
 }
 
-// typeTime settles the time column, which may be stored as text, or as numbers with a layout.
+// typeTime settles the time column, which may be stored as text, or as numbers that spell dates.
 func (s *Stored) typeTime(field *pipeline.Field, index int, dated bool) error {
 	s.spelling.Time = field.Name
 	if field.Type == pipeline.Time {
@@ -91,13 +91,15 @@ func (s *Stored) typeTime(field *pipeline.Field, index int, dated bool) error {
 			field.Zone = s.spelling.zone.String()
 		}
 		return nil
-	} else if field.Type != pipeline.Text && s.spelling.layout == nil {
+	} else if field.Type != pipeline.Text && s.spelling.layout == nil && (!dated || field.Type == pipeline.Bool) {
 		return nil
 	}
 	first := ""
 	err := s.Scan(index, func(c *pipeline.Column) bool { first = c.Text(0); return false })
-	found := s.spelling.TimeField(first, dated)
-	field.Type, field.Grain, field.Zone = found.Type, found.Grain, found.Zone
+	found := s.spelling.TimeField(first, dated && (first != "" || field.Type == pipeline.Text))
+	if field.Type == pipeline.Text || found.Type == pipeline.Time {
+		field.Type, field.Grain, field.Zone = found.Type, found.Grain, found.Zone
+	}
 	return err
 }
 

@@ -190,8 +190,11 @@ func ISOField(text string) (pipeline.Field, bool) {
 // and dated is set. A value that is no time at all is reported when its row is read.
 func (s *Spelling) TimeField(first string, dated bool) pipeline.Field {
 	first = strings.TrimSpace(first)
+	if dated && s.layout == nil && calendar.IsCompactDate(first) {
+		s.layout, _ = calendar.NewLayout("%Y%m%d") // which is valid
+	}
 	_, notNumber := strconv.ParseFloat(first, 64)
-	if stamp, ok := s.stamp(first); ok && (notNumber != nil || s.layout != nil) {
+	if stamp, ok := s.stamp(first); ok && (notNumber != nil || s.layout != nil || dated) {
 		field := stampField(stamp)
 		if s.zone != nil && stamp.Precision == calendar.ToClock {
 			field.Zone = s.zone.String()

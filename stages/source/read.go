@@ -64,6 +64,9 @@ func (r Read) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 	if _, err := r.origin(time.UTC); err != nil {
 		return nil, err
 	}
+	if _, err := format.NewSpelling(r.options(r.Time)); err != nil {
+		return nil, err
+	}
 	if p.Checking() && isStream(p.Path(r.Path)) {
 		return pipeline.Source{Schema: r.unseen()}, nil
 	}

@@ -133,11 +133,9 @@ func (r *reader) typeTime(ctx context.Context, column int, dated bool) (field pi
 	return field, nil
 }
 
-var compactDate = regexp.MustCompile(`^(1[89]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$`)
-
 func (r *reader) timeOptions(column int, first string, dated bool) (err error) {
 	layout, zone := r.in.TimeFormat, r.in.Zone
-	if layout == "" && dated && compactDate.MatchString(first) {
+	if layout == "" && dated && calendar.IsCompactDate(first) {
 		layout = "%Y%m%d"
 	}
 	if stated := zoneInName.FindStringSubmatch(r.names[column]); zone == "" && stated != nil {
@@ -171,72 +169,6 @@ func (r *reader) undated(first string, dated bool) pipeline.Field {
 		return pipeline.Field{Type: pipeline.Int}
 	}
 	return pipeline.Field{Type: pipeline.Float}
-}
-
-// reading is what comes of taking a column's dates in one order.
-type reading struct {
-	order       calendar.Order
-	first, last time.Time
-}
-
-func (r reading) span() float64 { return math.Abs(calendar.Between(r.first, r.last)) }
-
-// dateOrder finds which of day, month and year comes first, by the dates that only one order can read.
-func (r *reader) dateOrder(ctx context.Context, column int, first string) (calendar.Order, error) {
-	if _, ok := calendar.ParseStamp(first, 0); ok {
-		return 0, nil
-	}
-	var open []reading
-	for _, order := range []calendar.Order{calendar.DayFirst, calendar.MonthFirst, calendar.YearFirst} {
-		if s, ok := calendar.ParseStamp(first, order); ok {
-			open = append(open, reading{order, s.At, s.At})
-		}
-	}
-	differ := false
-	err := r.survey(ctx, func(cells []string) bool {
-		cell, fit := r.times.cell(cells, column), open[:0]
-		for _, way := range open {
-			if s, ok := calendar.ParseStamp(cell, way.order); ok {
-				way.last = s.At
-				fit = append(fit, way)
-				differ = differ || !s.At.Equal(fit[0].last)
-			}
-		}
-		if len(fit) > 0 {
-			open = fit
-		}
-		return len(open) == 1
-	})
-	if err != nil || len(open) == 0 {
-		return 0, err
-	}
-	date, _, _ := strings.Cut(first, " ")
-	if last := len(open) - 1; last > 0 && open[last].order == calendar.YearFirst {
-		// Taking days for years scatters the rows over decades.
-		shortest := min(open[0].span(), open[last-1].span())
-		if 10*open[last].span() < shortest {
-			open = open[last:]
-		} else if open[last].span() > shortest || !strings.Contains(date, "-") {
-			open = open[:last]
-		}
-	}
-	// Nobody writes the month first with points.
-	if len(open) == 1 || !differ && r.in.Reopen != nil || open[0].order == calendar.DayFirst && strings.Count(date, ".") == 2 {
-		return open[0].order, nil
-	}
-	return 0, fmt.Errorf(`%s, column %s: %s could be %s or %s, and no other date tells which; set "time_format" to %q for the first or %q for the second`,
-		r.place(r.data[0].line), r.names[column], quote(first), open[0].first.Format("2 January 2006"), open[1].first.Format("2 January 2006"),
-		formatOf(date, open[0].order), formatOf(date, open[1].order))
-}
-
-// formatOf spells an order for the option "time_format", in the style of a date.
-func formatOf(date string, order calendar.Order) string {
-	at, year := strings.LastIndexAny(date, "-/."), "%y"
-	if len(date)-at > 4 {
-		year = "%Y"
-	}
-	parts := map[calendar.Order][]string{calendar.DayFirst: {"%d", "%m", year}, calendar.MonthFirst: {"%m", "%d", year}, calendar.YearFirst: {year, "%m", "%d"}}
-	return strings.Join(parts[order], date[max(at, 0):at+1])
 }
 
 // parseTime appends a date or timestamp, or says what is wrong with it.

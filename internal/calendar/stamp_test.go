@@ -1,6 +1,7 @@
 package calendar
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -13,7 +14,7 @@ func TestStampsAgreeWithStandardLibrary(t *testing.T) {
 	layouts := map[Order][]string{
 		0: {
 			"2006-01", time.DateOnly, time.DateTime, "2006-01-02T15:04", time.RFC3339Nano, "2006-01-02T15:04:05.000-0700",
-			"2006-01-02 15:04:05,000-07", "2006/1/2 15:04", "20060102T150405Z0700", "2 Jan 2006", "02-Jan-06 3:04 PM",
+			"2006-01-02 15:04:05,000-07", "2006/1/2 15:04", "20060102T150405Z0700", "2 Jan 2006", "2. 1. 2006 15:04", "200601021504", "02-Jan-06 3:04 PM",
 			"Monday, January 2, 2006 3:04:05 pm", "Jan 2006", time.RFC1123Z,
 		},
 		DayFirst:   {"02/01/2006", "2.1.06 15:04"},
@@ -32,7 +33,7 @@ func TestStampsAgreeWithStandardLibrary(t *testing.T) {
 			}
 		}
 	})
-	for _, text := range []string{"2023-02-29", "2024-13", "2024-01-01T", "2024-01-01T25:00", "2024-01-01T10:00:00.", "2024", "2024.05", "01/02/2024", "20240101", "2024-01-01 10:00 CST"} {
+	for _, text := range []string{"2023-02-29", "2024-13", "2024-01-01T", "2024-01-01T25:00", "2024-01-01T10:00:00.", "2024", "2024.05", "01/02/2024", "20240101", "157203121130", "1. 2. 30", "2024-01-01 10:00 CST"} {
 		if _, ok := ParseStamp(text, 0); ok {
 			t.Errorf("%q was taken for a time", text)
 		}
@@ -46,6 +47,8 @@ func TestLayouts(t *testing.T) {
 		{"%Y-%j %H.%M.%S.%f", "2024-060 01.02.03.25", "2024-02-29T01:02:03.25Z"},
 		{"unix_ms", "1700000000123", "2023-11-14T22:13:20.123Z"},
 		{"%s", "-1.5", "1969-12-31T23:59:58.5Z"},
+		{"unix", "1.7092512e+09", "2024-03-01T00:00:00Z"},
+		{"unix", "1709251200,5", "2024-03-01T00:00:00.5Z"},
 		{"excel", "45352.25", "2024-03-01T06:00:00Z"},
 	} {
 		layout, err := NewLayout(c[0])
@@ -54,6 +57,16 @@ func TestLayouts(t *testing.T) {
 		}
 		if s, ok := layout.Parse(c[1]); !ok || s.At.Format(time.RFC3339Nano) != c[2] {
 			t.Errorf("%q gave %v, %v", c, s.At, ok)
+		}
+	}
+}
+
+func TestMistakenLayouts(t *testing.T) {
+	for format, want := range map[string]string{
+		"%Y-%m-%d %H:%m": "%m twice", "%Y-%M-%d %H:%M": "%M twice", "%F %y": "%y twice", "%d %b %m %Y": "%m twice", "%Y-%M-%d": "no month",
+	} {
+		if _, err := NewLayout(format); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s gave %v; want %s", format, err, want)
 		}
 	}
 }

@@ -21,7 +21,7 @@ func (s *Spelling) Convert(b *pipeline.Batch, fields []pipeline.Field) (*pipelin
 		}
 		values := pipeline.NewBuilder(to, b.Len())
 		for row := range b.Len() {
-			if err := s.convert(values, &to, from, row); err != nil {
+			if err := s.convert(values, &to, from, row, b.Place(row)); err != nil {
 				before, earlier := s.Convert(b.Slice(0, row), fields)
 				if earlier == nil {
 					earlier = fmt.Errorf("%s, %w", b.Place(row), err)
@@ -52,7 +52,7 @@ func PlacesOf(b *pipeline.Batch) []pipeline.Place {
 	return places
 }
 
-func (s *Spelling) convert(values *pipeline.Builder, to *pipeline.Field, from *pipeline.Column, row int) error {
+func (s *Spelling) convert(values *pipeline.Builder, to *pipeline.Field, from *pipeline.Column, row int, place pipeline.Place) error {
 	switch {
 	case from.Missing(row):
 		values.AppendMissing()
@@ -71,6 +71,7 @@ func (s *Spelling) convert(values *pipeline.Builder, to *pipeline.Field, from *p
 		if err := s.Parse(&v, to, from.Text(row)); err != nil {
 			return err
 		}
+		s.Place(&v, place)
 		v.AppendTo(values)
 	}
 	return nil

@@ -47,7 +47,8 @@ type Options struct {
 	Encoding   string
 	Zone       string // of times written with no offset
 	Sheet      string
-	Time       string // the name of the time column, if the user gave one
+	Time       string  // the name of the time column, if the user gave one
+	Repeats    Repeats // for the reader to fill, if Zone is set
 }
 
 // Reader reads a table. Its errors name the input.

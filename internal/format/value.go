@@ -21,6 +21,7 @@ type Value struct {
 	x       float64
 	n       int64
 	at      time.Time
+	shift   time.Duration // if at came twice
 	text    string
 }
 
@@ -50,11 +51,12 @@ type Spelling struct {
 	marks   []float64 // those of missing that are numbers
 	layout  *calendar.Layout
 	zone    *time.Location
+	repeats Repeats
 }
 
 // NewSpelling adds what the user says of missing values and times.
 func NewSpelling(options Options) (s Spelling, err error) {
-	s.missing = options.Missing
+	s.missing, s.repeats = options.Missing, options.Repeats
 	for _, text := range s.missing {
 		if x, err := strconv.ParseFloat(text, 64); err == nil {
 			s.marks = append(s.marks, x)
@@ -88,6 +90,9 @@ func (s *Spelling) alters(field *pipeline.Field) bool {
 	return len(s.missing) > 0 && field.Type < pipeline.Bool && field.Name != s.Time
 }
 
+// Place tells where a value that was just parsed comes from, which matters if it is a time that came twice.
+func (s *Spelling) Place(v *Value, place pipeline.Place) { s.repeats.Note(place, v.shift) }
+
 // Parse sets v to a value of the field.
 func (s *Spelling) Parse(v *Value, field *pipeline.Field, text string) (err error) {
 	v.present, v.kind = true, field.Type
@@ -99,7 +104,7 @@ func (s *Spelling) Parse(v *Value, field *pipeline.Field, text string) (err erro
 	case text == "" || text == "NA" || text == "NaN" || text == "nan" || field.Name != s.Time && s.Missing(text):
 		v.present = false
 	case field.Type == pipeline.Time:
-		v.at, err = s.parseTime(field, text)
+		err = s.parseTime(v, field, text)
 	case text == "true":
 		v.x, v.n = 1, 1
 	case text == "false":
@@ -138,29 +143,24 @@ func (s *Spelling) stamp(text string) (calendar.Stamp, bool) {
 	return calendar.ParseStamp(text, 0)
 }
 
-func (s *Spelling) parseTime(field *pipeline.Field, text string) (time.Time, error) {
+func (s *Spelling) parseTime(v *Value, field *pipeline.Field, text string) (err error) {
 	if field.Name != s.Time {
 		s = &Spelling{}
 	}
 	stamp, ok := s.stamp(text)
-	at := stamp.At
-	switch {
+	switch v.at = stamp.At; {
 	case !ok:
-		return at, errors.New(`is not a valid date, or leaves the order of day and month open; write it like 2024-03-01 or 2024-03-01T12:00:00Z, or set "time_format"`)
+		return errors.New(`is not a valid date, or leaves the order of day and month open; write it like 2024-03-01 or 2024-03-01T12:00:00Z, or set "time_format"`)
 	case stampField(stamp).Grain < field.Grain && field.Grain >= pipeline.Day:
-		return at, errors.New("is finer than the column's other times; write every time in the same way")
-	case field.Grain == pipeline.Nanosecond && !InReach(at):
-		return at, ErrReach
+		return errors.New("is finer than the column's other times; write every time in the same way")
+	case field.Grain == pipeline.Nanosecond && !InReach(v.at):
+		return ErrReach
 	case s.zone != nil && field.Zone != "" && !stamp.Zoned:
-		first, last, ok := calendar.Instants(at, s.zone)
-		if !ok || !first.Equal(last) {
-			return at, fmt.Errorf(`came twice or never in %s, as the clocks changed; give the times offsets, or set "zone" to the offset that the clock kept`, s.zone)
-		}
-		return first, nil
+		v.at, v.shift, err = Instant(v.at, s.zone)
 	case stamp.Zoned != (field.Zone != ""):
-		return at, errors.New(`differs from the column's other times; give every time an offset, or none, or set "zone"`)
+		return errors.New(`differs from the column's other times; give every time an offset, or none, or set "zone"`)
 	}
-	return at, nil
+	return err
 }
 
 // ErrReach ends a sentence about a time for which [InReach] is false.

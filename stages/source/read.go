@@ -2,9 +2,9 @@ package source
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -25,7 +25,7 @@ import (
 // stage made brings its own defaults for Time, Key, Unit and Origin.
 type Read struct {
 	Path   string `yaml:"path" required:"true" path:"true" help:"The file to read, which may be in gzip; a pattern such as logs/*.csv, whose files are read in the order of their names; or - for standard input"`
-	Time   string `yaml:"time" help:"The time column, by name or by position from 1; by default the one named t, time, timestamp or date"`
+	Time   string `yaml:"time" help:"The time column, by name or by position from 1; by default the one named t, time, timestamp or date, or else one such as datetime or Time (s)"`
 	Key    string `yaml:"key" help:"The column that splits the rows into independent series"`
 	Unit   string `yaml:"unit" choices:"second,minute,hour,day,week,month,year" help:"What a model's t counts when time is a date or timestamp; by default seconds, or days or months for dates written to the day or month"`
 	Origin string `yaml:"origin" help:"The date or timestamp at which t is 0; by default the first row's"`
@@ -81,12 +81,11 @@ func (r Read) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !r.Sort {
-		return pipeline.Source{Schema: schema, Run: found.in.emit}, nil
+	found.in.time, found.in.key = schema.Index(schema.Time), schema.Index(schema.Key)
+	if r.Sort {
+		return pipeline.Source{Schema: schema, Run: found.in.emitSorted}, nil
 	}
-	return pipeline.Source{Schema: schema, Run: func(ctx context.Context, link *pipeline.Link) error {
-		return found.in.emitSorted(ctx, link, schema.Index(schema.Time))
-	}}, nil
+	return pipeline.Source{Schema: schema, Run: found.in.emit}, nil
 }
 
 // opened is what lasts from the first planning.
@@ -164,10 +163,8 @@ func (r Read) roles(stored pipeline.Schema, file string) (format.Selection, erro
 	var badTime, badKey error
 	want.Time, badTime = find("time", cmp.Or(r.Time, stored.Time))
 	want.Key, badKey = find("key", cmp.Or(r.Key, stored.Key))
-	for _, name := range []string{"t", "time", "timestamp", "date"} {
-		if want.Time < 0 && badTime == nil {
-			want.Time = stored.Index(name)
-		}
+	if want.Time < 0 && badTime == nil {
+		want.Time = defaultTime(stored)
 	}
 	if want.Time < 0 && badTime == nil {
 		names := stored.Names()
@@ -183,8 +180,34 @@ func (r Read) roles(stored pipeline.Schema, file string) (format.Selection, erro
 	if want.Time == want.Key {
 		return want, mistake.At("key", "column %q cannot be both the time and the key; choose another", name)
 	}
-	want.Calendar = r.Unit != "" || r.Origin != "" || strings.EqualFold(name, "date") || strings.EqualFold(name, "timestamp")
+	want.Calendar = r.Unit != "" || r.Origin != "" || datedName.MatchString(name)
 	return want, nil
+}
+
+var (
+	datedName  = regexp.MustCompile(`^(?i:date([ _/-]?time)?|timestamp)$`)
+	fullerName = regexp.MustCompile(`^(t|(?i:(date[ _/-]?|elapsed[ _])?time|timestamp|date)) ?([(\[].*[)\]])?$`)
+)
+
+// defaultTime finds the time column by its name, or returns -1. A capital T comes last unless
+// it holds dates, since it is as often a temperature.
+func defaultTime(s pipeline.Schema) int {
+	letter := s.Index("t")
+	if letter >= 0 && (strings.TrimSpace(s.Fields[letter].Name) == "t" || s.Fields[letter].Type == pipeline.Time) {
+		return letter
+	}
+	for _, name := range []string{"time", "timestamp", "date"} {
+		if i := s.Index(name); i >= 0 {
+			return i
+		}
+	}
+	switch fuller := slices.DeleteFunc(s.Names(), func(name string) bool { return !fullerName.MatchString(name) }); len(fuller) {
+	case 0:
+		return letter
+	case 1:
+		return s.Index(fuller[0])
+	}
+	return -1
 }
 
 // clock settles the unit and origin of a time column, from the options and what the file records.

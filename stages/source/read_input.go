@@ -24,7 +24,8 @@ type input struct {
 	stream *stream           // nil for regular files
 	packed *io.SectionReader // what Stream unpacks, for a file in gzip
 
-	warnings []string // not yet passed on
+	time, key int      // positions in a batch; key is -1 if there is none
+	warnings  []string // not yet passed on
 }
 
 // isStream reports whether a path is standard input, a pipe or a device.
@@ -38,7 +39,10 @@ func isStream(path string) bool {
 
 // openInput opens what a path stands for.
 func openInput(p *pipeline.Planner, path string, parts []part, options format.Options) (_ *input, err error) {
-	whole := &input{Input: format.Input{Name: path}}
+	if options.Zone != "" {
+		options.Repeats = format.Repeats{}
+	}
+	whole := &input{Input: format.Input{Name: path, Options: options}}
 	warn := func(message string) {
 		if len(whole.warnings) < maxWarnings && !slices.Contains(whole.warnings, message) {
 			whole.warnings = append(whole.warnings, message)

@@ -167,6 +167,7 @@ func TestReadErrors(t *testing.T) {
 		{"t,n\n", source.Read{Key: "t"}, invalid, "both the time and the key"},
 		{"t,n\n1,2\n", source.Read{Unit: "day"}, invalid, `remove "unit"`},
 		{"t,n\n1,2\n", source.Read{Origin: "2020"}, invalid, `remove "origin"`},
+		{"t,n\n", source.Read{Path: "-", TextOptions: source.TextOptions{TimeFormat: "%F %H:%m"}}, invalid, "%m twice"},
 		{"t,n\n2020-01,2\n", source.Read{Origin: "May"}, invalid, `"May" is not a valid date`},
 	} {
 		notes, err := readText(t, c.text, c.read, map[string]pipeline.Use{"n": pipeline.AsNumber})

@@ -186,7 +186,7 @@ func layOut(all []record, d dialect, options format.Options) layout {
 		return l
 	}
 	l.measure(records)
-	for i := 0; i < len(records) && (i == 0 || records[i-1].values < l.width); i++ {
+	for i := range records {
 		if records[i].values == 0 {
 			records[i].cells = l.asNames(records[i].cells, options)
 		}

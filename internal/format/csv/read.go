@@ -11,8 +11,6 @@ import (
 	"strconv"
 	"strings"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/poissonpipe/poissonpipe/internal/calendar"
 	"github.com/poissonpipe/poissonpipe/internal/format"
 	"github.com/poissonpipe/poissonpipe/internal/numeral"
@@ -59,11 +57,12 @@ type reader struct {
 // column is a column that is being read.
 type column struct {
 	pipeline.Field
-	index  int
-	time   bool  // it is the time column
-	plain  bool  // a point in it is a decimal mark
-	relied marks // the mark by which an ambiguous cell was read
-	values *pipeline.Builder
+	index   int
+	time    bool  // it is the time column
+	plain   bool  // a point in it is a decimal mark
+	respell bool  // its text is numbers that only the rest of this file shows to have decimal commas
+	relied  marks // the mark by which an ambiguous cell was read
+	values  *pipeline.Builder
 }
 
 // counter counts the bytes that are read through it.
@@ -140,6 +139,7 @@ func (r *reader) Select(ctx context.Context, want format.Selection) ([]pipeline.
 	for i := range r.columns {
 		c := &r.columns[i]
 		fields[i], c.plain = c.Field, r.plainPoints(c.index)
+		c.respell = c.index != r.key && r.borrowsComma(c.index)
 	}
 	return fields, nil
 }
@@ -285,8 +285,8 @@ func (r *reader) parseText(c *column, cell string) (problem string) {
 		return notUnicode
 	case text == "" || c.index != r.key && slices.Contains(r.in.Missing, text):
 		c.values.AppendMissing()
-	case c.index == r.key && !isASCII(text):
-		c.values.AppendText(norm.NFC.String(text)) // an accent typed apart from its letter makes no new series
+	case c.respell && strings.ContainsAny(text, ".,") && parseNumber(text).fits&comma != 0:
+		c.values.AppendText(commaToPoint.Replace(text))
 	default:
 		c.values.AppendText(text)
 	}

@@ -71,7 +71,7 @@ func (r *rows) isData() bool {
 	}
 	var what string
 	switch values := slices.ContainsFunc(r.cells, isValue); {
-	case slices.Equal(r.cells, t.header.cells):
+	case strings.Join(r.cells, " ") == strings.Join(t.header.cells, " "):
 		what = "a repeat of the header"
 	case summaryLabel.MatchString(r.cells[first]) && (first == r.time || t.kinds[min(first, len(t.kinds)-1)] != textKind || r.time >= len(r.cells) || r.cells[r.time] == ""):
 		what = "a summary"
@@ -137,6 +137,7 @@ func (r *rows) hasGap() bool {
 		return false
 	}
 	start, wholes := strings.LastIndex(line, r.cells[len(r.cells)-1]), 0
+	even := strings.Repeat(" ", max(len(line)-len(strings.Join(r.cells, "")), 0)/max(len(r.cells)-1, 1)) // as between cells that are not lined up
 	for _, whole := range append([]record{t.header}, t.data[:min(len(t.data), 20)]...) {
 		if len(whole.cells) != len(t.names) {
 			continue
@@ -146,7 +147,7 @@ func (r *rows) hasGap() bool {
 			end += max(strings.Index(whole.text[end:], cell), 0)
 			end = min(end+len(cell), len(whole.text))
 		}
-		if wholes++; start < end {
+		if wholes++; start < end || whole.text == strings.Join(whole.cells, even) {
 			return false
 		}
 	}

@@ -45,7 +45,7 @@ func openTable(in format.Input, given dialect) (*table, io.Reader, error) {
 		err = t.nameColumns()
 	}
 	if err == nil && t.hasRowNames() {
-		err = fmt.Errorf(`%s: the header has %d columns, but every row has %d, so either the first or the last has no name; set "names" to a name for each`,
+		err = fmt.Errorf(`%s: the header has %d columns, but every row has %d, as if the first or last had no name; set "names" to a name for each, or put quotes round cells that hold the separator`,
 			t.place(t.header.line), len(t.names), t.width)
 	}
 	return t, text, err

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -29,56 +28,15 @@ func inReach(s calendar.Stamp) bool {
 
 // times is how the time column is written.
 type times struct {
-	layout      *calendar.Layout // if the user gave one
-	order       calendar.Order
-	zone        *time.Location // of times with no offset, if it is known
-	date, clock int            // the two columns that make the time, or -1
-	elapsed     bool           // times are hours:minutes:seconds
-	joined      []byte
-	repeated    map[string]time.Time // each key's last time in an hour that came twice
+	pair
+	layout  *calendar.Layout // if the user gave one
+	order   calendar.Order
+	zone    *time.Location // of times with no offset, if it is known
+	elapsed bool           // times are hours:minutes:seconds
+	joined  []byte
 }
 
-var (
-	clockName  = regexp.MustCompile(`^(?i:(local |utc )?(time|hour|clock|uhrzeit|zeit|heure|hora|ora|tijd|tid)(\W.*|_utc|_of_day)?|column\d+)$`)
-	zoneInName = regexp.MustCompile(`(?:GMT|UTC) ?([-+]\d\d?(?::?\d\d)?)`)
-)
-
-// pair finds a column of dates and one of times of day that belong together, or returns -1 twice.
-func (t *table) pair() (date, clock int) {
-	for clock, k := range t.kinds {
-		if k != clockKind || !clockName.MatchString(t.names[clock]) {
-			continue
-		}
-		if clock > 0 && t.kinds[clock-1] == dateKind {
-			return clock - 1, clock
-		}
-		if date := slices.Index(t.kinds, dateKind); date >= 0 && !slices.Contains(t.kinds[date+1:], dateKind) {
-			return date, clock
-		}
-	}
-	return -1, -1
-}
-
-// findTime names the time column where no name would tell it, or a misleading one would.
-func (t *table) findTime() string {
-	if date, clock := t.pair(); date >= 0 && strings.EqualFold(t.names[clock], "time") {
-		return t.names[clock]
-	} else if date >= 0 && !slices.Contains(t.kinds, stampKind) {
-		return t.names[date]
-	}
-	found := ""
-	if slices.ContainsFunc(t.names, func(name string) bool { return isTimeName(name, format.Options{}) }) {
-		return ""
-	}
-	for i, k := range t.kinds {
-		if k >= dateKind && found != "" {
-			return ""
-		} else if k >= dateKind {
-			found = t.names[i]
-		}
-	}
-	return found
-}
+var zoneInName = regexp.MustCompile(`(?:GMT|UTC) ?([-+]\d\d?(?::?\d\d)?)`)
 
 // cell returns a row's time, which is good until the next call.
 func (t *times) cell(cells []string, column int) string {
@@ -88,7 +46,7 @@ func (t *times) cell(cells []string, column int) string {
 	if cells[t.date] == "" || cells[t.clock] == "" {
 		return ""
 	}
-	t.joined = append(append(append(t.joined[:0], cells[t.date]...), ' '), cells[t.clock]...)
+	t.joined = t.join(t.joined[:0], cells[t.date], cells[t.clock])
 	return view(t.joined)
 }
 
@@ -103,8 +61,8 @@ func (t *times) parse(cell string) (calendar.Stamp, bool) {
 func (r *reader) typeTime(ctx context.Context, column int, dated bool) (field pipeline.Field, err error) {
 	t := &r.times
 	*t = times{order: t.order}
-	if t.date, t.clock = r.pair(); column != t.date && column != t.clock {
-		t.date, t.clock = -1, -1
+	if t.pair = r.findPair(); column != t.date && column != t.clock {
+		t.pair = noPair
 	}
 	first := ""
 	r.surveySample(func(cells []string) bool { first = strings.Clone(t.cell(cells, column)); return !r.missing(first) })
@@ -118,7 +76,7 @@ func (r *reader) typeTime(ctx context.Context, column int, dated bool) (field pi
 	}
 	s, ok := t.parse(first)
 	if !ok {
-		return r.undated(first, dated || t.layout != nil), nil
+		return r.undated(first, dated || t.layout != nil), r.checkUnusedDate(column)
 	}
 	// Some programs leave out the time of day at midnight.
 	r.surveySample(func(cells []string) bool {
@@ -185,8 +143,13 @@ func (r *reader) parseTime(c *column, cell string) (problem string) {
 	case s.Precision == calendar.ToClock && !clocked, (s.Precision == calendar.ToMonth) != (c.Grain == pipeline.Month):
 		return "differs in precision from the first row's time; write every time in the same way"
 	case clocked && t.zone != nil && !s.Zoned:
-		if s.At, ok = r.instant(s.At); !ok {
-			return fmt.Sprintf(`never came in %s, where the clocks went forward; correct it, or set "zone" to the offset that the clock kept`, t.zone)
+		first, shift, err := format.Instant(s.At, t.zone)
+		if err != nil {
+			return err.Error()
+		}
+		s.At = first
+		if shift != 0 {
+			r.in.Repeats.Note(pipeline.Place{Source: r.in.Name + " " + r.unit(), Number: r.rows.line}, shift)
 		}
 	case t.zone == nil && s.Zoned != (c.Zone != ""):
 		return `differs from the first row in having an offset from UTC or not; give every time an offset, or none, or set "zone"`
@@ -199,26 +162,4 @@ func (r *reader) parseTime(c *column, cell string) (problem string) {
 	}
 	c.values.AppendTime(s.At)
 	return ""
-}
-
-// instant places a clock's reading in the zone. In an hour that came twice, a series is in the
-// second once its clock has gone back, or has struck the same hour again.
-func (r *reader) instant(reading time.Time) (time.Time, bool) {
-	t := &r.times
-	at, second, ok := calendar.Instants(reading, t.zone)
-	if at.Equal(second) {
-		return at, ok
-	}
-	key := ""
-	if r.key >= 0 {
-		key = strings.Clone(r.rows.cells[r.key])
-	}
-	if last, seen := t.repeated[key]; seen && !second.Before(last) && (at.Before(last) || at.Equal(last) && reading.Equal(reading.Truncate(time.Hour))) {
-		at = second
-	}
-	if t.repeated == nil {
-		t.repeated = map[string]time.Time{}
-	}
-	t.repeated[key] = at
-	return at, true
 }

@@ -73,6 +73,7 @@ func (d *Decoder) Append(object []byte, place pipeline.Place) error {
 		}
 	}
 	for i := range d.row {
+		d.spelling.Place(&d.row[i], place)
 		d.row[i].AppendTo(d.columns[i])
 	}
 	d.places = append(d.places, place)

@@ -9,6 +9,8 @@ import (
 	"io"
 	"unsafe"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/poissonpipe/poissonpipe/internal/format"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
@@ -134,7 +136,7 @@ func (r *reader) Select(_ context.Context, want format.Selection) ([]pipeline.Fi
 	}
 	strays := 0
 	r.rows.Stray = func(key string) {
-		if _, known := r.keys.index[key]; !known && strays < 10 {
+		if _, known := r.keys.index[norm.NFC.String(key)]; !known && strays < 10 {
 			strays++
 			r.in.Warn(fmt.Sprintf("%s brings the key %q, which is left out since the first row lacks it; to keep it, put it there as null", r.lines.place, key))
 		}

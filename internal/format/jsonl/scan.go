@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/poissonpipe/poissonpipe/internal/format"
 )
 
@@ -198,6 +200,10 @@ func (f *finder) find(position int, key string) int {
 		return f.recent[position]
 	}
 	i, known := f.index[key]
+	if !known {
+		key = norm.NFC.String(key) // an accent typed apart from its letter makes no new column
+		i, known = f.index[key]
+	}
 	if !known {
 		if f.index == nil {
 			f.index = map[string]int{}

@@ -14,6 +14,7 @@ import (
 	"github.com/poissonpipe/poissonpipe/internal/format/csv"
 	"github.com/poissonpipe/poissonpipe/internal/format/jsonl"
 	"github.com/poissonpipe/poissonpipe/internal/format/parquet"
+	"github.com/poissonpipe/poissonpipe/internal/interrupt"
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
@@ -67,10 +68,10 @@ func (w Write) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 			return nil, err
 		}
 	}
-	return pipeline.Stream{Open: func(_ context.Context, link *pipeline.Link) (pipeline.Processor, error) {
+	return pipeline.Stream{Open: func(ctx context.Context, link *pipeline.Link) (pipeline.Processor, error) {
 		t := &table{name: w.Path, kind: kind, schema: schema, link: link}
 		if path == "-" {
-			t.name, t.out = "standard output", &output{Writer: stdout}
+			t.name, t.out = "standard output", &output{Writer: interrupt.Writer(ctx, stdout)}
 			return t, nil
 		}
 		var err error

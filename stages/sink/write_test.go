@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -13,11 +14,13 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"pgregory.net/rapid"
 
 	"github.com/poissonpipe/poissonpipe/internal/seeded"
+	"github.com/poissonpipe/poissonpipe/internal/stagetest"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 	"github.com/poissonpipe/poissonpipe/stages/sink"
 	"github.com/poissonpipe/poissonpipe/stages/source"
@@ -306,4 +309,16 @@ func BenchmarkFormats(b *testing.B) {
 		})
 		measure("write", func() error { return run(dir, pipeline.Options{}, wide, sink.Write{Path: "out." + name}) })
 	}
+}
+
+func TestCancellingDoesNotWaitForABlockedOutput(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		unread, stdout := io.Pipe()
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		_, err := stagetest.Chain("", estimates(10, 0), sink.Write{Path: "-"}).Run(ctx, pipeline.Options{Stdout: stdout})
+		if err := errors.Join(err, unread.Close()); !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("got %v", err)
+		}
+	})
 }

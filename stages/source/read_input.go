@@ -13,6 +13,7 @@ import (
 	"slices"
 
 	"github.com/poissonpipe/poissonpipe/internal/format"
+	"github.com/poissonpipe/poissonpipe/internal/interrupt"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
@@ -79,7 +80,7 @@ func (in *input) open(p *pipeline.Planner, from *part) error {
 	}
 	path := p.Path(in.Name)
 	// Opening a named pipe waits for its writer.
-	file, err := unlessDone(p.Context(), func() (*os.File, error) { return os.Open(path) })
+	file, err := interrupt.Call(p.Context(), 0, func() (*os.File, error) { return os.Open(path) })
 	if errors.Is(err, fs.ErrNotExist) {
 		folder, _ := filepath.Abs(filepath.Dir(path))
 		return fmt.Errorf(`%s: %w in %s; correct "path", which starts from the pipeline file's folder`, in.Name, fs.ErrNotExist, folder)
@@ -176,27 +177,6 @@ func (s *stream) Read(p []byte) (int, error) {
 		s.buffer = make([]byte, 256<<10)
 	}
 	buffer := s.buffer[:min(len(p), len(s.buffer))]
-	n, err := unlessDone(s.ctx, func() (int, error) { return s.in.Read(buffer) })
+	n, err := interrupt.Call(s.ctx, 0, func() (int, error) { return s.in.Read(buffer) })
 	return copy(p, buffer[:n]), err
-}
-
-// unlessDone waits for a call that cannot be interrupted, or for ctx. In the second case the
-// call's goroutine stays until the call returns: nothing portable can end a read of standard input.
-func unlessDone[T any](ctx context.Context, call func() (T, error)) (T, error) {
-	var value, none T
-	if ctx.Err() != nil {
-		return none, context.Cause(ctx)
-	}
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		value, err = call()
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return value, err
-	case <-ctx.Done():
-		return none, context.Cause(ctx)
-	}
 }

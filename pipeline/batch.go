@@ -30,7 +30,7 @@ func NewBatch(columns ...Column) (*Batch, error) {
 	for i := range columns {
 		c := &columns[i]
 		if c.array == nil {
-			return nil, fmt.Errorf("column %d of a batch was never built", i+1)
+			return nil, fmt.Errorf("column %d of a batch was never built, or got a value of another type than its field's, %s", i+1, c.Type)
 		}
 		if i > 0 && c.Len() != b.rows {
 			return nil, fmt.Errorf("column %s has %d rows, but %s has %d", c.Name, c.Len(), columns[0].Name, b.rows)

@@ -8,7 +8,8 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/bitutil"
 )
 
-// Builder makes a column a row at a time. Use the Append method that suits its field's type.
+// Builder makes a column a row at a time. Use the Append method that suits its field's type,
+// or [NewBatch] refuses the column.
 type Builder struct {
 	field   Field
 	rows    int
@@ -92,6 +93,9 @@ func (b *Builder) AppendFrom(c *Column, row int) {
 
 // Column returns the rows so far, without copying them. The builder may go on.
 func (b *Builder) Column() Column {
+	if held := [...]int{Float: len(b.floats), Int: len(b.ints), Bool: len(b.ints), Text: len(b.ends) - 1, Time: len(b.ints)}; b.rows > 0 && held[min(b.field.Type, Time)] != b.rows {
+		return Column{Field: b.field}
+	}
 	var present []byte
 	if len(b.missing) > 0 {
 		present = make([]byte, bitutil.BytesForBits(int64(b.rows)))

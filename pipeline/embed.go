@@ -31,11 +31,16 @@ func SeriesSeed(seed uint64, id, key string) uint64 {
 	return binary.LittleEndian.Uint64(sum[:])
 }
 
+func closeStage(stage io.Closer) (err error) {
+	defer catch(&err)
+	return stage.Close()
+}
+
 // closeStages ends a run for the stages that asked to hear of it, even if they were never planned.
 func (p *Pipeline) closeStages(err *error) {
 	for _, step := range p.Steps {
 		if closer, ok := step.Stage.(io.Closer); ok {
-			if failure := closer.Close(); *err == nil {
+			if failure := closeStage(closer); *err == nil {
 				*err = failure
 			}
 		}

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -23,7 +24,8 @@ func (p *Pipeline) Resolved() []Step {
 	latest := ""
 	for i := range steps {
 		step := &steps[i]
-		if step.Stage == nil {
+		if v := reflect.ValueOf(step.Stage); !v.IsValid() || v.Kind() == reflect.Pointer && v.IsNil() {
+			step.Stage = nil
 			continue
 		}
 		about := step.Stage.Describe()

@@ -95,6 +95,9 @@ func (c *Controller) MarshalBinary() ([]byte, error) { return c.AppendBinary(nil
 // UnmarshalBinary restores what a controller with the same model, members and forces saved.
 // After an error the controller is as it was.
 func (c *Controller) UnmarshalBinary(b []byte) error {
+	if c.labels == nil {
+		return errors.New("a saved state has no model; make the controller with New, and then restore it")
+	}
 	body, err := envelope.Open(b, c.labels)
 	if err != nil {
 		return err

@@ -218,3 +218,36 @@ func TestArrowRecordsGoThroughAndLeakNoBuffer(t *testing.T) {
 	}
 	heap.AssertSize(t, 0)
 }
+
+func TestEmbeddedStructsGiveTheirFields(t *testing.T) {
+	type outer struct {
+		reading
+		Key string
+	}
+	out := make(chan outer, 1)
+	want := outer{reading{1, 2}, "a"}
+	if _, err := stagetest.Chain("", gochan.From(filled(want), gochan.Layout{}), gochan.To(out)).Run(t.Context(), pipeline.Options{}); err != nil {
+		t.Fatal(err)
+	}
+	if got := <-out; got != want {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestMisuseIsAnErrorAndNoPanic(t *testing.T) {
+	out := make(chan reading, 2)
+	for name, p := range map[string]*pipeline.Pipeline{
+		"two sinks on a channel": stagetest.Chain("", gochan.From(filled(reading{}), gochan.Layout{}), gochan.To(out), gochan.To(out)),
+		"a nil stage":            {Steps: []pipeline.Step{{Stage: (*filter.EKSPF)(nil)}}},
+	} {
+		if _, err := p.Run(t.Context(), pipeline.Options{}); err == nil {
+			t.Errorf("%s gave no error", name)
+		}
+	}
+	b := pipeline.NewBuilder(pipeline.Field{Name: "n"}, 2)
+	b.AppendInt(1)
+	b.AppendFloat(2)
+	if _, err := pipeline.NewBatch(b.Column()); err == nil || !strings.Contains(err.Error(), "another type") {
+		t.Errorf("an integer in a float column gave %v", err)
+	}
+}

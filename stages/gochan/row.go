@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -15,7 +16,7 @@ import (
 // field ties a field of a struct to a column.
 type field struct {
 	pipeline.Field
-	index int
+	index []int
 }
 
 // columnName spells RateSD as rate_sd, and XMean as x_mean.
@@ -31,13 +32,32 @@ func columnName(field string) string {
 	return string(name)
 }
 
-func fieldsOf(row reflect.Type) (fields []field, _ error) {
+func fieldsOf(row reflect.Type) ([]field, error) {
 	if row.Kind() != reflect.Struct {
 		return nil, fmt.Errorf("a row must be a struct, not %v", row)
 	}
+	fields, err := ownFields(row)
+	if err == nil && len(fields) == 0 {
+		return nil, fmt.Errorf("%v has no exported fields, which a row's columns are", row)
+	}
+	return fields, err
+}
+
+// ownFields lists a struct's exported fields, and those of the structs that it embeds.
+func ownFields(row reflect.Type) (fields []field, _ error) {
 	for f := range row.Fields() {
 		name := cmp.Or(f.Tag.Get("column"), columnName(f.Name))
-		if !f.IsExported() || name == "-" {
+		if name != "-" && f.Anonymous && f.Type.Kind() == reflect.Struct && f.Type != reflect.TypeFor[time.Time]() {
+			inner, err := ownFields(f.Type)
+			if err != nil {
+				return nil, err
+			}
+			for _, promoted := range inner {
+				fields = append(fields, field{promoted.Field, slices.Concat(f.Index, promoted.index)})
+			}
+			continue
+		}
+		if !f.IsExported() && (!f.Anonymous || f.Type.Kind() != reflect.Pointer) || name == "-" {
 			continue
 		}
 		column := pipeline.Field{Name: name}
@@ -54,10 +74,7 @@ func fieldsOf(row reflect.Type) (fields []field, _ error) {
 		default:
 			return nil, fmt.Errorf("field %s of %v is a %v; make it a number, a bool, a string or a time.Time, or tag it `column:\"-\"`", f.Name, row, f.Type)
 		}
-		fields = append(fields, field{column, f.Index[0]})
-	}
-	if len(fields) == 0 {
-		return nil, fmt.Errorf("%v has no exported fields, which a row's columns are", row)
+		fields = append(fields, field{column, f.Index})
 	}
 	return fields, nil
 }
@@ -68,7 +85,7 @@ func pack(fields []field, rows reflect.Value) (*pipeline.Batch, error) {
 	for c, f := range fields {
 		b := pipeline.NewBuilder(f.Field, rows.Len())
 		for i := range rows.Len() {
-			switch v := rows.Index(i).Field(f.index); {
+			switch v := rows.Index(i).FieldByIndex(f.index); {
 			case f.Type == pipeline.Float:
 				b.AppendFloat(v.Float())
 			case f.Type == pipeline.Text:

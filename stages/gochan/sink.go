@@ -46,7 +46,7 @@ func toRows[Item, Row any](items chan<- Item, convert func(Row) Item) pipeline.S
 			v := reflect.ValueOf(&row).Elem()
 			for r := range b.Len() {
 				for i := range fields {
-					if err := fields[i].unpack(v.Field(fields[i].index), &b.Columns()[columns[i]], r); err != nil {
+					if err := fields[i].unpack(v.FieldByIndex(fields[i].index), &b.Columns()[columns[i]], r); err != nil {
 						return err
 					}
 				}

@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"time"
 
+	"github.com/poissonpipe/poissonpipe/internal/calendar"
 	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
@@ -21,7 +22,7 @@ type Layout struct {
 	Unit   string
 	Origin time.Time
 	// Spacing is the usual time between a series' rows. Without it, a filter takes the first gap,
-	// so each series' first row waits for its second.
+	// so each series' first row, and every row after it of any key, waits for its second.
 	Spacing float64
 }
 
@@ -146,6 +147,7 @@ func (l Layout) schema(fields []pipeline.Field) (pipeline.Schema, error) {
 		}
 	}
 	when, key := s.Index(l.Time), s.Index(l.Key)
+	seconds, months := calendar.Unit(l.Unit)
 	switch {
 	case l.Time == "":
 		return s, fmt.Errorf("none of the columns %v is called t, time, timestamp or date; name one in the layout's Time", s.Names())
@@ -155,8 +157,12 @@ func (l Layout) schema(fields []pipeline.Field) (pipeline.Schema, error) {
 		return s, errors.New("the layout's Key: " + mistake.Unknown("column", l.Key, s.Names()))
 	case !(l.Spacing >= 0 && l.Spacing <= math.MaxFloat64):
 		return s, fmt.Errorf("the layout's Spacing is %v; it must be finite, and not negative", l.Spacing)
-	case fields[when].Type != pipeline.Time && !l.Origin.IsZero():
-		return s, fmt.Errorf("the time column %q holds plain numbers, which take no Origin", l.Time)
+	case fields[when].Type == pipeline.Text:
+		return s, fmt.Errorf("the time column %q holds text; make it a number or a time.Time", l.Time)
+	case fields[when].Type != pipeline.Time && (!l.Origin.IsZero() || l.Unit != ""):
+		return s, fmt.Errorf("the time column %q holds plain numbers, which take no Origin or Unit", l.Time)
+	case l.Unit != "" && seconds == 0 && months == 0:
+		return s, fmt.Errorf("the layout's Unit is %q; it must be one from second to year", l.Unit)
 	}
 	if s.Time = fields[when].Name; key >= 0 {
 		s.Key = fields[key].Name

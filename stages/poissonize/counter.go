@@ -1,6 +1,7 @@
 package poissonize
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -87,6 +88,9 @@ func (c *Counter) MarshalBinary() ([]byte, error) { return c.AppendBinary(nil) }
 
 // UnmarshalBinary restores what a counter of the same channels saved. After an error the counter is as it was.
 func (c *Counter) UnmarshalBinary(b []byte) error {
+	if c.series == nil {
+		return errors.New("a saved state has no options; make the counter with New, and then restore it")
+	}
 	body, err := envelope.Open(b, c.labels())
 	if err != nil {
 		return err

@@ -37,8 +37,9 @@ type step struct {
 	index   int
 	about   Description
 	demands map[string]Use
-	kept    any   // by Once
-	output  *node // the last of its nodes
+	models  map[string]model.Spec // those that it has asked for
+	kept    any                   // by Once
+	output  *node                 // the last of its nodes
 	tally   tally
 }
 
@@ -88,7 +89,7 @@ func (g *graph) plan() error {
 		return g.explain(errors.Join(append(mistakes, err)...), nil)
 	}
 	for i, s := range steps {
-		g.steps = append(g.steps, &step{Step: s, index: i, about: s.Stage.Describe()})
+		g.steps = append(g.steps, &step{Step: s, index: i, about: s.Stage.Describe(), models: map[string]model.Spec{}})
 	}
 	g.draft = true
 	found, failure := g.planSteps(order)

@@ -139,18 +139,20 @@ func (p *Pipeline) Check(ctx context.Context) error {
 	return g.plan()
 }
 
-// Run runs the pipeline until its sources end, a stage fails or ctx is done. No goroutine
-// outlives it. The summary is valid even with an error.
+// Run runs the pipeline until its sources end, a stage fails or ctx is done. No goroutine outlives it, but for one
+// that is blocked in a read of Stdin or a write to Stdout. The summary is valid even with an error.
 func (p *Pipeline) Run(ctx context.Context, options Options) (_ Summary, err error) {
 	defer p.closeStages(&err)
 	start := time.Now()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
 	g := newGraph(ctx, p, options.withDefaults())
 	defer g.release()
-	stop := whenClosed(options.Drain, cancel) // planning may wait for input
+	stop := whenClosed(options.Drain, func() { cancel(errDrainedEarly) }) // planning may wait for input
 	err = g.plan()
-	if stop(); err != nil {
+	if stop(); err != nil && g.service != nil && errors.Is(context.Cause(ctx), errDrainedEarly) {
+		return Summary{}, nil
+	} else if err != nil {
 		return Summary{}, cmp.Or(ctx.Err(), err)
 	}
 	return g.run(start)

@@ -134,6 +134,7 @@ func (p *Planner) Model(name string) (*model.Model, error) {
 	case m == nil:
 		return nil, errReported
 	}
+	p.step.models[name] = p.graph.pipeline.Models[name]
 	return m, nil
 }
 

@@ -30,6 +30,7 @@ type series struct {
 	last    float64 // the latest time
 	spacing float64
 	since   int64 // the number of its first row
+	heard   heard // in a service, when its latest row came
 
 	// Its worker owns these.
 	logic Series

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
@@ -38,6 +39,9 @@ func (p *Planner) Log() *zerolog.Logger {
 
 // errDrained is what stops the sources of a service.
 var errDrained = errors.New("the service is stopping")
+
+// errDrainedEarly cancels a run that is drained while it plans.
+var errDrainedEarly = fmt.Errorf("%w", context.Canceled)
 
 // awaitDrain stops the sources when [Options.Drain] closes, until stop is called.
 func (r *run) awaitDrain() (stop func()) {

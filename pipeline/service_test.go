@@ -182,3 +182,22 @@ func TestAMarkIsNotSavedPastRowsThatFailed(t *testing.T) {
 		t.Errorf("the run gave %v, and would carry on %q", err, store.mark)
 	}
 }
+
+// awaiting is a service's source whose columns depend on a message that never comes.
+type awaiting struct{ serving }
+
+func (s awaiting) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
+	if p.Demands() == nil {
+		return s.serving.Plan(p)
+	}
+	close(s.Drain)
+	<-p.Context().Done()
+	return nil, p.Context().Err()
+}
+
+func TestAServiceDrainsBeforeItsFirstMessage(t *testing.T) {
+	source := awaiting{serving{Rows: stagetest.Rows(stagetest.Counting(1)), Drain: make(chan struct{})}}
+	if _, err := stagetest.Chain("", source).Run(t.Context(), pipeline.Options{Drain: source.Drain}); err != nil {
+		t.Error(err)
+	}
+}

@@ -87,6 +87,7 @@ func (s *splitter) take(j *job) error {
 func (s *splitter) assign(j *job) error {
 	b := j.batch
 	j.series = make([]*series, 0, b.rows)
+	now := heard{time.Now(), s.clock.newest}
 	if j.horizon = math.Inf(1); s.lenient {
 		j.horizon = s.clock.see(b)
 	}
@@ -114,6 +115,10 @@ func (s *splitter) assign(j *job) error {
 			found.spacing, found.last = t-found.last, t
 		default:
 			found.last = t
+		}
+		if s.expire > 0 && t <= j.horizon {
+			now.stream = max(now.stream, t)
+			found.heard = now
 		}
 		if len(s.unsure) > 0 {
 			if err := s.checkWaiting(); err != nil {

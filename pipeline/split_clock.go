@@ -63,14 +63,24 @@ func (c *streamClock) see(b *Batch) (horizon float64) {
 	from, horizon := c.shift(now, -present), c.shift(now, present)
 	c.current = c.current || slices.ContainsFunc(b.times, func(t float64) bool { return from <= t && t <= horizon })
 	if !c.current {
-		horizon = math.Inf(1)
+		horizon = c.farthest(now)
 	}
 	for _, t := range b.times {
-		if t <= horizon {
-			c.newest = max(c.newest, t)
+		if t <= horizon && t > c.newest {
+			if c.newest = t; !c.current && (t > now || math.IsInf(horizon, 1)) {
+				horizon = c.farthest(now)
+			}
 		}
 	}
 	return horizon
+}
+
+// farthest is the horizon of a stream that is not in the present, such as a backlog. Plain numbers have none.
+func (c *streamClock) farthest(now float64) float64 {
+	if !c.Calendar() || math.IsInf(c.newest, -1) {
+		return math.Inf(1)
+	}
+	return c.shift(max(now, c.newest), 367*24*time.Hour)
 }
 
 // now returns the stream's time. Only silence while listening counts, and little of a stall of
@@ -115,6 +125,19 @@ func (s *splitter) keepTime() (stop func()) {
 	}
 }
 
+// heard is a moment by the machine's clock, and by the stream's.
+type heard struct {
+	at     time.Time
+	stream float64
+}
+
+// idle reports whether a series has expired. Keys' own clocks may differ, and one row can throw the stream's
+// far ahead, so it must also have been silent while the stream's moved on, and for a while by the machine's.
+func (s *splitter) idle(series *series, now float64) bool {
+	silence := time.Since(series.heard.at)
+	return now-max(series.last, series.heard.stream) > s.expire && (silence > present || s.clock.shift(now, silence)-now > s.expire)
+}
+
 // tick tells the series the time, and ends those that have expired.
 func (s *splitter) tick(idle bool) {
 	if len(s.all) == 0 || len(s.waiting) > 0 {
@@ -137,7 +160,7 @@ func (s *splitter) tick(idle bool) {
 	s.clock.swept = time.Now()
 	var kept, expired []*series // new lists, since jobs share the old one
 	for _, series := range s.all {
-		if settled-series.last > s.expire {
+		if s.idle(series, settled) {
 			expired = append(expired, series)
 			delete(s.byKey, series.key.text)
 		} else {

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/poissonpipe/poissonpipe/internal/wire"
 )
@@ -42,6 +43,9 @@ func (s *splitter) restore(records [][]byte) error {
 	}
 	r := wire.NewReader(records[0])
 	s.rows, s.clock.Clock, s.clock.newest, s.clock.current = r.Int(), readClock(r), r.Float(), r.Bool()
+	for _, series := range s.all {
+		series.heard = heard{time.Now(), s.clock.newest}
+	}
 	for range r.Len() {
 		s.warned[string(r.Bytes())] = true
 	}

@@ -26,7 +26,8 @@ type Description struct {
 	Inputs  Inputs
 	Sink    bool // it has no output
 	// Portable promises that the stage touches no file, network or environment, and that
-	// its options survive encoding/json, so that a cluster's worker may run its series. A stage
+	// its options survive encoding/json, so that a cluster's worker may run its series. There it is planned
+	// alone, so its results must not depend on [Planner.Follows], [Planner.InputID] or [Schema.Live]. A stage
 	// that does less work than sending its rows would take should leave it false.
 	Portable bool
 }

@@ -39,7 +39,7 @@ type brief struct {
 }
 
 func (g *graph) brief(s *step) ([]byte, error) {
-	b := brief{Seed: g.pipeline.Seed, Models: g.pipeline.Models, ID: s.ID, Kind: s.about.Kind}
+	b := brief{Seed: g.pipeline.Seed, Models: s.models, ID: s.ID, Kind: s.about.Kind}
 	if len(s.From) > 0 {
 		b.Input = appendSchema(nil, g.step(s.From[0]).output.schema)
 	}

@@ -353,7 +353,7 @@ func TestAServiceClosesBinsInSilence(t *testing.T) {
 func TestAnExpiredKeyStartsAfreshAndIsPublished(t *testing.T) {
 	b := newLiveBench(t)
 	// The first row of a key waits for the second, so b's comes out only when b expires.
-	p := b.start(`{use: subscribe, URL, subject: in, key: k, expire: 10}, {use: ekspf, model: m}, {use: publish, URL, subject: out}`)
+	p := b.start(`{use: subscribe, URL, subject: in, key: k, expire: 1.5}, {use: ekspf, model: m}, {use: publish, URL, subject: out}`)
 	b.send(`{"t":1,"k":"b","n":9}`, `{"t":1,"k":"a","n":9}`, `{"t":2,"k":"a","n":30}`, `{"t":50,"k":"a","n":9}`)
 	p.until("ending the idle key", func() bool { return b.held("out").Msgs == 4 })
 	b.send(`{"t":51,"k":"b","n":9}`, `{"t":52,"k":"b","n":9}`)

@@ -50,6 +50,9 @@ func plan(p *pipeline.Planner, name string, filter kind) (pipeline.Plan, error) 
 	if err := s.bind(p); err != nil {
 		return nil, err
 	}
+	if s.Forecast > 0 && p.Service() != nil && p.Input().Live {
+		return nil, mistake.At("forecast", `a service's rows have no last one to forecast from; remove this, and set "diagnostics: true" for each row's prediction`)
+	}
 	if s.Diagnostics == nil {
 		s.Diagnostics = new(p.Feeds("report"))
 	}

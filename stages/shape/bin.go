@@ -31,7 +31,7 @@ type Bin struct {
 	Channel  string   `yaml:"channel" help:"A column that sorts events into channels, each counted in count<value>"`
 	Channels []string `yaml:"channels" help:"The values of that column to count, or a number n for 1 to n; by default all, found by reading the input twice"`
 
-	Lateness *time.Duration `yaml:"lateness" min:"0s" help:"On a live stream, closes each bin by the clock this long after its end, and sets later events aside; after subscribe, 2s by default"`
+	Lateness *time.Duration `yaml:"lateness" min:"0s" help:"On a live stream, closes each bin by the clock this long after its end, and sets later events aside; after subscribe, 2s by default for timestamps and Unix seconds"`
 }
 
 // Describe implements [pipeline.Stage].
@@ -50,14 +50,17 @@ func (b Bin) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 	if err = errors.Join(err, sortErr); err != nil {
 		return nil, err
 	}
-	clocked := b.clocked(p)
+	clocked, expires := b.clocked(p), p.Service() != nil && p.Input().Live && p.Service().Expire > 0
+	if expires && p.Service().Expire <= layout.grid.Spacing {
+		return nil, mistake.At("width", `keys would expire between one bin and the next; make "expire" longer than %v`, layout.grid.Spacing)
+	}
 	return pipeline.PerSeries{
 		Add: columns, Grid: &layout.grid, Reorders: true, Bytes: int64(8 * len(columns)), Conclude: concludeBins, Clocked: clocked,
 		New: func(info pipeline.SeriesInfo) (pipeline.Series, error) {
 			bins, err := layout.bins(info.Clock)
 			if clocked != nil {
 				live := &liveBinner{bins: bins, sorter: sorter, clock: info.Clock, clocked: *clocked, width: len(columns), open: map[int64][]float64{}, next: math.MaxInt64}
-				if bins.first != math.MinInt64 {
+				if live.expires = expires; bins.first != math.MinInt64 && !expires {
 					live.next = bins.first
 				}
 				return live, err

@@ -33,6 +33,8 @@ type liveBinner struct {
 	clock   pipeline.Clock
 	clocked pipeline.Clocked
 	width   int
+	// expires says that the key may go and come back, so its bins do not reach out to "start" and "end".
+	expires bool
 
 	open              map[int64][]float64
 	next              int64 // the first bin that has not been given
@@ -47,10 +49,11 @@ func (b *liveBinner) Row(row *pipeline.Row, out *pipeline.Output) error {
 	out.Drop()
 	t, at := timeOf(row, b.clock)
 	bin, err := b.edges.of(t, at)
-	if b.clocked.Always || t > unixSeconds {
-		t -= b.clocked.Lateness.Seconds()
+	lateness := b.clocked.Lateness
+	if !b.clocked.Always && !b.clock.Calendar() && t <= unixSeconds {
+		lateness = 0 // nothing says that these are seconds
 	}
-	settled, tooNarrow := b.edges.of(t, at.Add(-b.clocked.Lateness))
+	settled, tooNarrow := b.edges.of(t-lateness.Seconds(), at.Add(-lateness))
 	if err = errors.Join(err, tooNarrow); err != nil {
 		return err
 	}
@@ -60,7 +63,7 @@ func (b *liveBinner) Row(row *pipeline.Row, out *pipeline.Output) error {
 		b.outside++
 		return nil
 	case bin < b.next && b.given:
-		return fmt.Errorf(`the event is late: its bin has closed; allow more than %v with "lateness"`, b.clocked.Lateness)
+		return fmt.Errorf(`the event is late: its bin has closed; allow more than %v with "lateness"`, lateness)
 	case b.next != math.MaxInt64:
 		if err := checkEmpty(max(bin-b.next, b.next-bin)-1, b.width); err != nil {
 			return err
@@ -104,7 +107,7 @@ func (b *liveBinner) closeBefore(bin int64, out *pipeline.Output) {
 
 func (b *liveBinner) End(out *pipeline.Output) error {
 	totalLeftOut(out, b.outside, b.unlisted)
-	if b.last != math.MaxInt64 && checkEmpty(b.last-b.next, b.width) == nil {
+	if b.last != math.MaxInt64 && !b.expires && checkEmpty(b.last-b.next, b.width) == nil {
 		b.closeBefore(b.last+1, out)
 	}
 	if len(b.open) > 0 {

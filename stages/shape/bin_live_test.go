@@ -78,3 +78,62 @@ func TestALiveBinClosesByTheClock(t *testing.T) {
 		})
 	}
 }
+
+func TestExpiryGivesEachBinOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		time.Sleep(time.Second / 2)
+		got := stagetest.Run(t, stagetest.Chain("", script{Expire: 2.6, Play: func(_ *pipeline.Link, at func(string, time.Duration)) {
+			for range 2 {
+				at("a", 0)
+				time.Sleep(20 * time.Second)
+			}
+		}}, shape.Bin{Width: "1", Start: "2000-01-01T00:00:00", End: "2000-01-01T00:01:00"}))
+		if counts := fmt.Sprint(got.Floats("count")); counts != "[1 0 0 1 0 0]" {
+			t.Errorf("got %s", counts)
+		}
+	})
+	stagetest.Fails(t, stagetest.Chain("", script{Expire: 5}, shape.Bin{Width: "10"}), `make "expire" longer than 10`)
+}
+
+func TestAKeyThatIsSendingDoesNotExpireByAnothersClock(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		got := stagetest.Run(t, stagetest.Chain("", script{Expire: 100, Play: func(_ *pipeline.Link, at func(string, time.Duration)) {
+			for i := range 200 {
+				if at("a", 48*time.Hour); i == 3 {
+					at("b", 24*time.Hour)
+				}
+				time.Sleep(time.Second)
+			}
+		}}, shape.Derive{Where: "dt == 1"}))
+		// Only a series' first row lacks a gap.
+		if got.Len() != 199 {
+			t.Errorf("%d rows follow another of their series, want 199", got.Len())
+		}
+	})
+}
+
+func TestAStrayYearInABacklogIsSetAside(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		got := stagetest.Run(t, stagetest.Chain("", script{Play: func(_ *pipeline.Link, at func(string, time.Duration)) {
+			for _, hours := range []int{5, -10 * 365 * 24, 4, 3} {
+				at("a", time.Duration(hours)*time.Hour)
+			}
+		}}, shape.Derive{Where: "1"}))
+		if got.Len() != 3 || got.Total("set aside") != 1 {
+			t.Errorf("got\n%swith %v set aside", got.CSV(), got.Total("set aside"))
+		}
+	})
+}
+
+func TestAJoinInAServiceSetsLateRowsAside(t *testing.T) {
+	events := script{Play: func(_ *pipeline.Link, at func(string, time.Duration)) {
+		for _, hours := range []int{5, 3, 4, 2} {
+			at("a", time.Duration(hours)*time.Hour)
+		}
+	}}
+	rain := stagetest.Rows(pipeline.Times("t", time.Unix(0, 0)), pipeline.Floats("rain", 7))
+	got := stagetest.Run(t, &pipeline.Pipeline{Steps: []pipeline.Step{{ID: "a", Stage: events}, {ID: "b", Stage: rain}, {From: []string{"a", "b"}, Stage: shape.Join{}}}})
+	if fmt.Sprint(got.Floats("rain")) != "[7 7 7]" || got.Total("set aside") != 1 {
+		t.Errorf("got\n%swith %v set aside", got.CSV(), got.Total("set aside"))
+	}
+}

@@ -49,6 +49,7 @@ func (Join) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 	}
 	return pipeline.Stream{Schema: schema, Open: func(_ context.Context, link *pipeline.Link) (pipeline.Processor, error) {
 		j := &joiner{link: link, a: newSide(a, p.InputID(0)), b: newSide(b, p.InputID(1)), added: added, held: map[string]*[]heldRow{}}
+		j.a.lenient, j.b.lenient = p.Service() != nil && a.Live, p.Service() != nil && b.Live
 		if x, y := a.Fields[j.a.time], b.Fields[j.b.time]; (x.Zone == "") != (y.Zone == "") && x.Zone+y.Zone != "UTC" {
 			link.Warn("only one input's times have a zone, so the other's are taken as UTC")
 		}
@@ -100,6 +101,7 @@ type side struct {
 	last      map[string]moment // by key
 	latest    moment            // of the latest row, once last has any
 	ended     bool
+	lenient   bool // late rows are set aside
 }
 
 func newSide(s pipeline.Schema, id string) side {
@@ -118,6 +120,9 @@ func (s *side) locate(b *pipeline.Batch, row int) (key string, at moment, err er
 	where, advice := "the rows of stage "+s.id, `set "sort: true" on the read stage`
 	if place := b.Place(row); place.Source != "" {
 		where = place.String()
+	}
+	if s.lenient {
+		return key, at, fmt.Errorf("%s, column %s: %s is late: its series is already past that time", where, column.Name, column.Text(row))
 	}
 	if s.key < 0 {
 		advice += `, or its "key" if the rows hold several series`
@@ -181,7 +186,10 @@ func (j *joiner) hold(b *pipeline.Batch) error {
 	var scratch []byte
 	for row := range b.Len() {
 		key, at, err := j.b.locate(b, row)
-		if err != nil {
+		if err != nil && j.b.lenient {
+			j.link.SetAside(err)
+			continue
+		} else if err != nil {
 			return err
 		}
 		j.b.reach(key, at)
@@ -221,15 +229,20 @@ func (j *joiner) forget(key string, rows *[]heldRow) {
 func (j *joiner) answer() error {
 	for len(j.waiting) > 0 {
 		b := j.waiting[0]
-		matches, err := j.match(b)
-		if err = cmp.Or(j.emit(b, matches), err); err != nil {
-			return err
+		matches, late := j.match(b)
+		if err := j.emit(b, matches); err != nil || late != nil && !j.a.lenient {
+			return cmp.Or(err, late)
 		}
-		if len(matches) < b.Len() {
-			j.waiting[0] = b.Slice(len(matches), b.Len())
+		done := len(matches)
+		if late != nil {
+			j.link.SetAside(late)
+			done++
+		}
+		if done == b.Len() {
+			j.waiting[0], j.waiting = nil, j.waiting[1:]
+		} else if j.waiting[0] = b.Slice(done, b.Len()); late == nil {
 			return nil
 		}
-		j.waiting[0], j.waiting = nil, j.waiting[1:]
 	}
 	return nil
 }

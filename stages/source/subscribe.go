@@ -8,6 +8,7 @@ import (
 
 	"github.com/poissonpipe/poissonpipe/internal/connect"
 	"github.com/poissonpipe/poissonpipe/internal/live"
+	"github.com/poissonpipe/poissonpipe/internal/mistake"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
@@ -63,6 +64,9 @@ func (s Subscribe) Plan(p *pipeline.Planner) (pipeline.Plan, error) {
 	_, badOrigin := s.asRead().origin(time.UTC)
 	if err := errors.Join(at.Check(true), live.CheckName("name", s.Name), badOrigin); err != nil {
 		return nil, err
+	}
+	if s.Expire > 0 && s.Expire <= s.Spacing {
+		return nil, mistake.At("expire", `keys would expire between one row and the next; make this longer than "spacing"`)
 	}
 	from, err := pipeline.Once(p, func() (*subscription, error) {
 		return &subscription{Input: &live.Input{At: at, Name: cmp.Or(s.Name, live.NameOf(s.Subject))}}, nil

@@ -46,9 +46,9 @@ func isOneValue(message []byte) bool {
 }
 
 func (r *messages) warnOfStrays(known pipeline.Schema, warn func(string)) {
-	strays := 0
+	strays, names := 0, known.Names()
 	r.objects.Stray = func(key string) {
-		if known.Index(key) < 0 && strays < 10 {
+		if !slices.Contains(names, key) && strays < 10 {
 			strays++
 			warn(fmt.Sprintf(`a message brings the key %s, which is left out since the first lacked it; to keep it, list it under "columns"`, format.Excerpt(key)))
 		}

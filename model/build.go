@@ -90,6 +90,9 @@ func (b *builder) onlyInNoise(row []expr.Routine, prior, next []expr.Value) (nam
 		means, all = append(means, row[at].Results[0]), append(all, row[at].Results...)
 	}
 	direct := b.graph.Reach(means, next, false)
+	if !slices.Contains(direct, false) {
+		return nil
+	}
 	for i, reached := range b.graph.Reach(all, next, true) {
 		if reached && !direct[i] && (b.graph.Random(prior[i]) || b.graph.Random(next[i])) {
 			names = append(names, b.layout.States[i])

@@ -117,10 +117,10 @@ func (m *moment) evaluate(e element) (expr.Value, error) {
 	i := e.index + len(e.shape)
 	v := m.lower(e.value, i)
 	if e.kind == kindState {
-		v = m.bounds[e.first+e.index].apply(m.graph, m.requireFinite(e.value, i, v))
 		if x, ok := m.pinned[e.first+e.index]; ok {
 			v = m.graph.Number(x)
 		}
+		v = m.bounds[e.first+e.index].apply(m.graph, m.requireFinite(e.value, i, v))
 	}
 	m.values[e], m.pending = v, m.pending[:len(m.pending)-1]
 	return v, nil

@@ -7,19 +7,21 @@ import (
 	"github.com/poissonpipe/poissonpipe/internal/vec"
 )
 
-// dependent is the part of a state's spread that must be its own for it to add a direction.
-const dependent = 1e-8
+// dependent is the least that a new direction may be, against the terms that cancel to leave it. Smoothing
+// divides rounding by this twice, in one step back and in the next, so its square must be far above 1e-16.
+const dependent = 3e-7
 
 // basis is a set of orthonormal vectors over the members that spans the states' departures from
 // their means. Working in it needs no covariance to be inverted, so states may differ in scale by
 // any amount, be constant, depend on each other, or outnumber the members.
 type basis struct {
-	rank           int
-	q              [][]float64
-	along          [][]float64 // state i's departure is Σ along[i][k] q[k]
-	inverse        [][]float64 // q[k] is Σ inverse[k][i] × state i's departure
-	terms          [][]float64
-	weights, means []float64
+	rank    int
+	q       [][]float64
+	along   [][]float64 // state i's departure is Σ along[i][k] q[k]
+	inverse [][]float64 // q[k] is Σ inverse[k][i] × state i's departure
+	terms   [][]float64
+	weights []float64
+	least   []float64 // the length of each state's departure that is lost in its rounding
 }
 
 func newBasis(states, members int) *basis {
@@ -27,7 +29,7 @@ func newBasis(states, members int) *basis {
 	return &basis{
 		q: rowsOf(system.NewEnsemble(most+1, members)), along: rowsOf(system.NewEnsemble(states, most)),
 		inverse: rowsOf(system.NewEnsemble(most, states)), terms: make([][]float64, states+1), weights: make([]float64, states+1),
-		means: make([]float64, states),
+		least: make([]float64, states),
 	}
 }
 
@@ -38,7 +40,8 @@ func (b *basis) span(x system.Ensemble) {
 		clear(along)
 		rest := b.q[b.rank]
 		mean, squares, _ := vec.Center(rest, x.State(i))
-		if b.means[i] = mean; !(squares > rounding*rounding*mean*mean*float64(x.Members)) {
+		b.least[i] = max(dependent*math.Sqrt(squares), rounding*math.Abs(mean)*math.Sqrt(float64(x.Members)))
+		if !(math.Sqrt(squares) > b.least[i]) {
 			continue // its members differ only by rounding
 		}
 		for k, q := range b.q[:b.rank] {
@@ -47,7 +50,7 @@ func (b *basis) span(x system.Ensemble) {
 			b.addTo(rest, b.weights[:1], b.q[k:k+1])
 		}
 		own := math.Sqrt(vec.Dot(rest, rest))
-		if b.rank == len(along) || !(own > dependent*math.Sqrt(squares)) {
+		if b.rank == len(along) || !(own > b.least[i]) {
 			continue
 		}
 		inverse := b.inverse[b.rank]
@@ -55,11 +58,11 @@ func (b *basis) span(x system.Ensemble) {
 		inverse[i] = 1
 		vec.Affine(b.weights[:b.rank], along, -1, 0)
 		b.addTo(inverse, b.weights[:b.rank], b.inverse)
-		var size float64 // of the terms that cancel to leave rest
+		var least float64
 		for k, weight := range inverse[:i+1] {
-			size += math.Abs(weight * b.means[k])
+			least += math.Abs(weight) * b.least[k]
 		}
-		if !(own > rounding*size*math.Sqrt(float64(x.Members))) {
+		if !(own > least) {
 			continue
 		}
 		vec.Affine(rest, rest, 1/own, 0)

@@ -30,7 +30,7 @@ type reading struct {
 	value   float64
 	// stretch is the virtual counts that a reading of 1 makes, or else 1.
 	stretch float64
-	span    counter // of a running total whose last value is several rows back
+	span    span // of a running total whose last value is several rows back
 }
 
 // channelError is a fault that belongs to one of the filter's channels.
@@ -67,7 +67,7 @@ func (e *stepper) expected(x system.Ensemble, r *reading) []float64 {
 	case c.Angle:
 		values = e.gatherAngles(values)
 	case r.span.uneven > 0:
-		r.span.read(e.adjusted, x.State(c.tally))
+		r.span.expect(e.adjusted, e.scratch, values, x.State(c.tally))
 		values = e.adjusted
 	}
 	return values

@@ -33,17 +33,27 @@ func (e *stepper) takeExact(s *state, o *outlook, deviations []float64, r *readi
 			e.evaluator.Clamp(s.x)
 		}
 	}
-	// A state that the reading fixes gets one value, since later nothing would show that its spread is only rounding.
+	e.refine(s, o, deviations, r)
+	return loglik, nil
+}
+
+// refine takes the reading again if the rounding of a far wider ensemble is left. A state that this fixes at 0 is then
+// set to 0, since later nothing would show that what remains of it is only rounding.
+func (e *stepper) refine(s *state, o *outlook, deviations []float64, r *reading) {
+	if e.look(o, deviations, s.x, r) != nil {
+		return
+	}
+	if certain, _ := e.certain(s, o, deviations, r); certain {
+		return
+	}
+	copy(e.before.Data, s.x.Data)
+	e.move(s, o, deviations, 0)
 	for i := range e.states {
 		_, was, _ := vec.Center(e.scratch, e.before.State(i))
-		if mean, is, _ := vec.Center(e.scratch, s.x.State(i)); is <= rounding*rounding*was {
-			if mean*mean <= rounding*rounding*was*e.perDegree {
-				mean = 0
-			}
-			vec.Fill(s.x.State(i), mean)
+		if members := s.x.State(i); vec.Dot(members, members) <= rounding*rounding*was {
+			clear(members)
 		}
 	}
-	return loglik, nil
 }
 
 // certain reports whether the members agree on an exact reading to rounding, and then whether it is another.

@@ -15,7 +15,7 @@ import (
 // forecast adds the rows after a series' last.
 func (s *series) forecast(out *pipeline.Output) error {
 	w := s.worker
-	months, days := s.dates.step(s.spacing)
+	months, days := s.dates.step(s.spacing, w.Spacing > 0)
 	for last, k := s.t, 1; k <= w.Forecast; k++ {
 		t, at := ahead(last, s.spacing, k), time.Time{}
 		if months > 0 {
@@ -48,43 +48,46 @@ func ahead(last, spacing float64, k int) float64 {
 	return t
 }
 
+const day, month = 86400, 365.2425 / 12 * 86400 // in seconds
+
 // dates is what a forecast needs to know of a series on calendar time.
 type dates struct {
 	clock       pipeline.Clock
 	zone        *time.Location
 	first, last time.Time
-	monthly     bool // every row has been whole months after the first
+	// These say that every row has been whole months after the first, and whole days.
+	monthly, daily bool
 }
 
 func (d *dates) note(at time.Time, first bool) {
 	if d.last = at; first {
-		d.first, d.monthly = at, true
+		d.first, d.monthly, d.daily = at, true, true
 	}
 	d.monthly = d.monthly && calendar.AddMonths(d.first, calendar.MonthsBetween(d.first, at)).Equal(at)
+	d.daily = d.daily && d.first.AddDate(0, 0, int(math.Round(calendar.Between(d.first, at)/day))).Equal(at)
 }
 
-// step gives the spacing as months or as days, if it is about that long and the rows keep to
-// that grid. Neither has a fixed length: days have none where the clocks change.
-func (d *dates) step(spacing float64) (months, days int) {
+// step gives the spacing as months or as days, if the rows keep to that grid. Neither has a fixed length: days
+// have none where the clocks change. A spacing that was learnt from the first gap need only be about that long.
+func (d *dates) step(spacing float64, stated bool) (months, days int) {
 	if d == nil {
 		return 0, 0
 	}
-	const day, month = 86400, 365.2425 / 12 * 86400
 	unit, unitMonths := calendar.Unit(d.clock.Unit)
 	seconds := spacing * (unit + float64(unitMonths)*month)
 	if seconds > 1e4*12*month {
 		return 0, 0
 	}
-	slack := 3601.0
-	if unitMonths > 0 {
-		slack += seconds / 10
-	}
 	months, days = int(math.Round(seconds/month)), int(math.Round(seconds/day))
-	if months > 0 && math.Abs(seconds-float64(months)*month) <= 3*day && d.monthly && (d.last.After(d.first) || seconds != float64(days)*day) {
-		return months, 0
+	offMonths, offDays, loose := math.Abs(seconds-float64(months)*month), math.Abs(seconds-float64(days)*day), !stated && d.last.After(d.first)
+	slack := 3601.0
+	if unitMonths > 0 { // a day's part of a month varies
+		slack = seconds / 10
 	}
-	span := int(math.Round(calendar.Between(d.first, d.last) / day))
-	if math.Abs(seconds-float64(days)*day) <= slack && d.first.AddDate(0, 0, span).Equal(d.last) {
+	switch {
+	case months > 0 && d.monthly && (offMonths < 1 || loose && offMonths <= 3*day):
+		return months, 0
+	case d.daily && (offDays < 1e-6 || loose && offDays <= slack && (unitMonths == 0 || days < 28)):
 		return 0, days
 	}
 	return 0, 0
@@ -96,7 +99,7 @@ func (s *series) AppendBinary(b []byte) ([]byte, error) {
 		for _, at := range []time.Time{s.dates.first, s.dates.last} {
 			b = wire.Int(wire.Int(b, at.Unix()), at.Nanosecond())
 		}
-		b = wire.Bool(b, s.dates.monthly)
+		b = wire.Bool(wire.Bool(b, s.dates.monthly), s.dates.daily)
 	}
 	return s.state.AppendBinary(b)
 }
@@ -106,7 +109,7 @@ func (s *series) UnmarshalBinary(b []byte) error {
 	r := wire.NewReader(b)
 	if d := s.dates; d != nil {
 		d.first, d.last = time.Unix(r.Int(), r.Int()).In(d.zone), time.Unix(r.Int(), r.Int()).In(d.zone)
-		d.monthly = r.Bool()
+		d.monthly, d.daily = r.Bool(), r.Bool()
 	}
 	return s.state.UnmarshalBinary(r.Rest())
 }

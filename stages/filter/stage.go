@@ -28,6 +28,7 @@ type stage struct {
 	seen    []int // the column of each channel
 	behind  []behind
 	zone    *time.Location // of the time column
+	endless bool           // it runs in a service
 	workers []*worker
 }
 
@@ -50,7 +51,7 @@ func plan(p *pipeline.Planner, name string, filter kind) (pipeline.Plan, error) 
 	if err := s.bind(p); err != nil {
 		return nil, err
 	}
-	if s.Forecast > 0 && p.Service() != nil && p.Input().Live {
+	if s.endless = p.Service() != nil && p.Input().Live; s.endless && s.Forecast > 0 {
 		return nil, mistake.At("forecast", `a service's rows have no last one to forecast from; remove this, and set "diagnostics: true" for each row's prediction`)
 	}
 	if s.Diagnostics == nil {
@@ -188,7 +189,9 @@ func (s *series) End(out *pipeline.Output) (err error) {
 	if err := s.forecast(out); err != nil {
 		return err
 	}
-	w.total(&s.state, out.Total)
+	if !w.stage.endless { // or the totals would be those of the keys that expired
+		w.total(&s.state, out.Total)
+	}
 	return nil
 }
 

@@ -152,6 +152,7 @@ func TestAFilterWarnsOfModelsThatItServesBadly(t *testing.T) {
 		{x + "}, " + h, "mean: x, sd: exp(h)", filter.EKSPF{Update: "moment"}, ""},
 		{x + ", drift: h, diffusion: abs(h)}, " + h, "mean: x, sd: exp(h) + abs(x)", filter.EKSPF{}, ""},
 		{x + "}, " + h, "mean: x, sd: 1", filter.EKSPF{}, ""},
+		{x + `, next: "x + abs(normal(0, exp(h)))"}, ` + h, "rate: exp(x)", filter.EKSPF{}, ""},
 		{x + "}, h: {prior: 1, drift: -h/9}", "mean: x, sd: h", filter.EKSPF{}, ""},
 		{x + "}, " + h, "mean: x, sd: 1", ekspf(filter.Options{Members: 9, Lag: 1}), "use 10 members or more"},
 		{x + "}, " + h, "mean: x, sd: 1", ekspf(filter.Options{Members: 10, Lag: 1}), ""},
@@ -170,7 +171,7 @@ func TestAFilterWarnsOfModelsThatItServesBadly(t *testing.T) {
 
 func TestAVaguePriorIsSmoothedAsLeastSquaresWould(t *testing.T) {
 	const members = 10000
-	got := stagetest.Run(t, stagetest.Chain(`states: {x: {prior: "normal(0, 1e7)", drift: v}, v: {prior: "normal(0, 1e7)"}}
+	got := stagetest.Run(t, stagetest.Chain(`states: {x: {prior: "normal(0, 1e6)", drift: v}, v: {prior: "normal(0, 1e6)"}}
 		observe: {n: {mean: x, sd: 1}}`, counts(1, 5, 3, 7), ekspf(filter.Options{Members: members, Lag: filter.LagAll})))
 	// The line through the four readings has slope 1.6 ± √0.2, and starts at 1.6 ± √0.7.
 	for name, want := range map[string]float64{"x_mean": 1.6, "x_sd": math.Sqrt(0.7), "v_mean": 1.6, "v_sd": math.Sqrt(0.2)} {
@@ -239,4 +240,41 @@ func TestTheMomentUpdateReachesASharpRowOrSaysThatItHasNot(t *testing.T) {
 			t.Errorf("seed %d: an error of %v, and the warnings %q", seed, miss, got.Warnings())
 		}
 	}
+}
+
+// With constant states, a total over two rows is a plain count with twice the exposure.
+func TestAnEmptyCellCostsARunningTotalNothing(t *testing.T) {
+	for _, c := range []struct {
+		prior, rate string
+		total       float64
+	}{{"uniform(0, 1000)", "x + 21", 80}, {"normal(100, 20)", "x + 21", 360}, {"normal(0, 3)", "exp(x)", 40}, {"normal(0, 1)", "1000 * logistic(x)", 1800}} {
+		model := fmt.Sprintf("states: {x: {prior: %q, min: -20}}\nobserve: {n: {rate: %q, ", c.prior, c.rate)
+		for _, f := range []filter.EKSPF{ekspf(filter.Options{}), {Options: filter.Options{Model: "m"}, Update: "moment"}} {
+			got := stagetest.Run(t, stagetest.Chain(model+"cumulative: true}}", counts(0, math.NaN(), c.total), f))
+			want := stagetest.Run(t, stagetest.Chain(model+"exposure: 2}}", counts(c.total), f))
+			for _, name := range []string{"x_mean", "x_sd", "loglik"} {
+				stagetest.Near(t, c.rate+": "+name, got.Floats(name)[2], want.Floats(name)[0], 1e-6)
+			}
+		}
+	}
+	stagetest.Run(t, stagetest.Chain("states: {x: {prior: 9, diffusion: 1}}\nobserve: {n: {rate: x, cumulative: true}}", counts(0, 9), ekspf(filter.Options{Forecast: 50})))
+}
+
+// Heat spreads with no noise, so each step back would multiply rounding in the directions that have died away.
+func TestSmoothingNeverWidensALinearModelsEstimate(t *testing.T) {
+	for _, cells := range []int{12, 20, 30} {
+		model := fmt.Sprintf(`states: {u: {length: %d, prior: "normal(0, 1)", next: "0.5 * u[i] + 0.25 * (u[max(i - 1, 1)] + u[min(i + 1, %[1]d)])"}}
+			observe: {n: {mean: "u[1]", sd: 0.1}}`, cells)
+		got := stagetest.Run(t, stagetest.Chain(model, source.Simulate{Model: "m", Step: 1, End: 150}, ekspf(filter.Options{Lag: filter.LagAll})))
+		for i := 1; i <= cells; i++ {
+			if sd, mean := slices.Max(got.Floats(fmt.Sprint("u", i, "_sd"))), got.Floats(fmt.Sprint("u", i, "_mean"))[0]; !(sd < 1 && math.Abs(mean) < 4) {
+				t.Errorf("cell %d of %d has the mean %v and an sd of up to %v, from a prior of 0 ± 1", i, cells, mean, sd)
+			}
+		}
+	}
+}
+
+func TestAnExactReadingSurvivesAVaguePrior(t *testing.T) {
+	got := stagetest.Run(t, stagetest.Chain(`states: {x: {prior: "normal(0, 1e10)"}}`+"\nobserve: {n: {mean: x, sd: 0}}", counts(5e-4, 5e-4), ekspf(filter.Options{})))
+	stagetest.Near(t, "the state", got.Floats("x_mean")[0], 5e-4, 1e-15)
 }

@@ -157,7 +157,7 @@ func (e *stepper) predict(s *state, t float64) error {
 	if gap > 1.5*s.spacing {
 		e.warnOfGap(gap, s.spacing)
 	}
-	if math.Abs(t) > 1e13*s.spacing && e.heeds("coarse") {
+	if math.Abs(t) > 1e13*s.spacing && (s.spacing != math.Floor(s.spacing) || math.Abs(t) > 1<<53) && e.heeds("coarse") {
 		e.warn("coarse", fmt.Sprintf("at a t this large, rounding changes a gap of %.3g by up to %.2g%%, and each exposure with it; "+
 			`subtract the first time from the column, or read Unix times with "time_format: unix"`, s.spacing, 100*(math.Nextafter(math.Abs(t), math.Inf(1))-math.Abs(t))/s.spacing))
 	}

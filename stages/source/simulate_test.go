@@ -62,5 +62,6 @@ func TestOtherPriorsSeeAnInitialValue(t *testing.T) {
 	if want := "t,ill,well\n1,10,990\n"; got.CSV() != want {
 		t.Errorf("got\n%swant\n%s", got.CSV(), want)
 	}
+	stagetest.Run(t, stagetest.Chain(`states: {x: {prior: 1}, z: {prior: 1/x}}`, source.Simulate{Model: "m", Step: 1, End: 1, Initial: map[string][]float64{"x": {0}, "z": {1}}}))
 	stagetest.Fails(t, stagetest.Chain(model, source.Simulate{Model: "m", Step: 1, End: 1, Initial: map[string][]float64{"ill": {101}}}), "past its bound of 100")
 }

@@ -60,7 +60,7 @@ func lookUp(text string) (value string, width int, err error) {
 // errShellDefault does not show the default, which may be a secret.
 var errShellDefault = errors.New("${NAME:-default} is the shell's form, and here the - would be part of the default; write ${NAME:default}")
 
-var negative = regexp.MustCompile(`^-[\d.,:]*$`) // a number, an offset from UTC, or "-" itself
+var negative = regexp.MustCompile(`^-([\d.,:]*|-+)$`) // a number, an offset from UTC, or dashes alone
 
 // isShellDefault reports whether a default starts with a dash that cannot be a minus sign.
 func isShellDefault(text string) bool {

@@ -20,7 +20,7 @@ func (n *Node) path() (string, error) {
 		return "", n.errorf("%v", errShellDefault)
 	}
 	if m := bareVariable.FindStringSubmatchIndex(n.Text); m != nil {
-		if _, err := os.Stat(n.beside(n.Text[:m[1]])); m[3] == 0 || errors.Is(err, os.ErrNotExist) {
+		if _, err := os.Stat(n.beside(n.Text[:m[1]])); errors.Is(err, os.ErrNotExist) {
 			return "", n.within(m[3]).errorf("$%s is not filled in; a pipeline file and --set read the environment as ${%[1]s}", n.Text[m[4]:m[5]])
 		}
 	}

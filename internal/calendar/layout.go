@@ -100,7 +100,13 @@ func (l *Layout) Parse(text string) (Stamp, bool) {
 	return Stamp{At: at.UTC(), Precision: l.precision, Zoned: l.zoned, Offset: offset}, true
 }
 
+// eitherComma is a number whose comma may mark thousands or a fraction.
+var eitherComma = regexp.MustCompile(`^[-+]?[1-9]\d{0,2},\d{3}$`)
+
 func (l *Layout) parseTicks(text string) (Stamp, bool) {
+	if strings.Contains(text, ",") && eitherComma.MatchString(text) {
+		return Stamp{}, false
+	}
 	if text = strings.Replace(text, ",", ".", 1); strings.ContainsAny(text, "eE") {
 		x, err := strconv.ParseFloat(text, 64)
 		if err != nil {

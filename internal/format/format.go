@@ -6,6 +6,7 @@ import (
 	"context"
 	"io"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -51,6 +52,11 @@ type Options struct {
 	Repeats    Repeats // for the reader to fill, if Zone is set
 }
 
+var timeName = regexp.MustCompile(`^(t|(?i:(date[ _/-]?|elapsed[ _])?time|timestamp|date)) ?([(\[].*[)\]])?$`)
+
+// NamesTime reports whether a column's name is one for the time, such as datetime or Time (s).
+func NamesTime(name string) bool { return timeName.MatchString(name) }
+
 // Reader reads a table. Its errors name the input.
 type Reader interface {
 	// Schema lists every column, as text if it has no type yet, with the time, key, clock and
@@ -72,6 +78,8 @@ type Selection struct {
 	Time, Key int            // Key is -1 if there is none
 	// Calendar says to take the time column for dates if nothing shows what it holds.
 	Calendar bool
+	// Counter says that a time stored as a number stays one, though Calendar is set and it could spell a date.
+	Counter bool
 	// Thorough says that rows will be read, so that types are worth a pass over the file.
 	Thorough bool
 }

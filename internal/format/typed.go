@@ -68,7 +68,7 @@ func (s *Stored) Select(ctx context.Context, want Selection) (_ []pipeline.Field
 		case s.refusals[index] != nil && (use != 0 || index == want.Time || index == want.Key):
 			err = fmt.Errorf("%s: %w", s.File, s.refusals[index])
 		case index == want.Time:
-			err = s.typeTime(&field, index, want.Calendar && !s.long[index])
+			err = s.typeTime(&field, index, want.Calendar && !s.long[index] && (!want.Counter || field.Type == pipeline.Text))
 		case field.Type != pipeline.Text:
 		case use&pipeline.AsNumber != 0 && index != want.Key:
 			field.Type = pipeline.Float

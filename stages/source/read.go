@@ -181,13 +181,11 @@ func (r Read) roles(stored pipeline.Schema, file string) (format.Selection, erro
 		return want, mistake.At("key", "column %q cannot be both the time and the key; choose another", name)
 	}
 	want.Calendar = r.Unit != "" || r.Origin != "" || datedName.MatchString(name)
+	want.Counter = r.Unit == "" && r.Origin == "" && strings.EqualFold(name, "timestamp")
 	return want, nil
 }
 
-var (
-	datedName  = regexp.MustCompile(`^(?i:date([ _/-]?time)?|timestamp)$`)
-	fullerName = regexp.MustCompile(`^(t|(?i:(date[ _/-]?|elapsed[ _])?time|timestamp|date)) ?([(\[].*[)\]])?$`)
-)
+var datedName = regexp.MustCompile(`^(?i:date([ _/-]?time)?|timestamp)$`)
 
 // defaultTime finds the time column by its name, or returns -1. A capital T comes last unless
 // it holds dates, since it is as often a temperature.
@@ -201,7 +199,7 @@ func defaultTime(s pipeline.Schema) int {
 			return i
 		}
 	}
-	switch fuller := slices.DeleteFunc(s.Names(), func(name string) bool { return !fullerName.MatchString(name) }); len(fuller) {
+	switch fuller := slices.DeleteFunc(s.Names(), func(name string) bool { return !format.NamesTime(name) }); len(fuller) {
 	case 0:
 		return letter
 	case 1:

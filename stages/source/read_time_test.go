@@ -19,6 +19,14 @@ func TestTheTimeColumnIsFound(t *testing.T) {
 		{"T,time\n2024-03-01,5", "", "", "time T 2024-03-01"},
 		{"date,t\n2024-03-01,9.5", "", "", "float t 9.5"},
 		{"t,date,time\n1,20240301,09:30:00", "", "", "float t 1"},
+		{"T,Date\n1,2024-03-01\n2,2024-03-01", "", "", "float T 1 2"},
+		{"T,saved\n1,2024-03-01\n2,2024-03-01\n3,2024-03-02", "", "", "float T 1 2 3"},
+		{"T,date\n9,2024-03-01\n7,2024-03-01\n8,2024-03-02", "", "", "time date *"},
+		{"T,time,date\n9,1,2024-03-01\n7,2,2024-03-01", "", "", "float time 1 2"},
+		{"date,time,t\n2024-03-01,08:00,1\n2024-03-01,08:00,2", "", "", "float t 1 2"},
+		{"date,time,t\n2024-03-01,08:00,1\n2024-03-01,09:00,2", "", "", "time time *"},
+		{"Time (s),made\n1,2024-03-01\n2,2024-03-01", "", "", "float Time (s) 1 2"},
+		{"timestamp,birth,time\n2024-03-01 08:00,1950-01-15,00:00:12", "", "", "time timestamp 2024-03-01T08:00:00"},
 		{"T,Time (s)\n20,1", "", "", "float Time (s) 1"},
 		{"Time (s),Time (ms)\n1,1000", "", "", `error: *set "time"`},
 		{"T (K),n\n280,1", "", "", `error: *set "time"`},
@@ -36,15 +44,41 @@ func TestTheTimeColumnIsFound(t *testing.T) {
 		{"date;time\n13.3.2024;13.05", "date", "%d.%m.%Y %H.%M", "time date 2024-03-13T13:05:00"},
 		{"date,hour\n2024-03-01,7", "", "%Y-%m-%d %H", "time date 2024-03-01T07:00:00"},
 		{"date,time\n1-Mar,00:01:00", "", "", "error: *not joined"},
-		{"date,time\n1-Mar,00:01:00", "time", "", "float time 60 *not joined"},
+		{"date,time\n1-Mar,00:01:00", "time", "", "float time 60"},
 		{"time,a,b\n09:30:00,2024-03-01,2020-01-01\n09:30:00,2024-03-02,2020-01-01", "", "", "error: *dates in column a"},
 		{"time,a,b\n09:30:00,2024-03-01,2020-01-01", "a", "", "time a 2024-03-01T09:30:00"},
 		{"date,time\n2024-03-01,100\n2024-03-02,86500", "", "", "float time 100 86500"},
+		{"date,time\n2024-03-01,0\n2024-03-02,24\n2024-03-06,120", "", "", "float time 0 24 120"},
+		{"date,t\n2024-03-01,0:00:01\n2024-03-01,0:00:02", "", "", "float t 1 2"},
+		{"date,time spent\n2024-03-01,01:30", "", "", "time date 2024-03-01"},
+		{"date,time zone\n2024-03-01,01:00", "", "", "time date 2024-03-01"},
+		{"date,Time of day\n2024-03-01,01:30", "", "", "time date 2024-03-01T01:30:00"},
+		{"date,Time (hh:mm)\n2024-03-01,01:30", "", "", "time date 2024-03-01T01:30:00"},
+		{"date,time\n2024-03-01,01:30", "date", "%Y-%m-%d", "time date 2024-03-01"},
+		{"date,time\n2024-03-01,01:30", "", "%Y-%m-%d", "time date 2024-03-01 *has no hour"},
+		{"date,time\n2024-03-01,01:30", "time", "%Y-%m-%d", "time time 2024-03-01T01:30:00"},
 		{"date,elapsed\n2024-03-01,0:01:00", "elapsed", "", "float elapsed 60"},
 	} {
 		read := source.Read{Path: "a.csv", Time: c.time, TextOptions: source.TextOptions{TimeFormat: c.format}}
 		if got := spell(t, folderOf(t, fileSet{"a.csv": c.text}), "", read, useSet{}); !matches(got, c.want) {
 			t.Errorf("%q gave %s\nwant %s", c.text, got, c.want)
+		}
+	}
+}
+
+func TestDailyFilesAreReadDayFirstWithOneWarning(t *testing.T) {
+	files := fileSet{"a.csv": "time\n13/03/24 10:00\n", "b.csv": "time\n14/03/24 10:00\n", "c.csv": "time\n15/03/24 10:00\n"}
+	got := spell(t, folderOf(t, files), "", source.Read{Path: "*"}, useSet{})
+	if !matches(got, "time time 2024-03-13T10:00:00 2024-03-14T10:00:00 2024-03-15T10:00:00*") || strings.Count(got, "time_format") != 1 {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestAStoredNumberCalledTimestampStaysANumber(t *testing.T) {
+	files := fileSet{"a.jsonl": `{"timestamp":20010101}` + "\n" + `{"timestamp":20012101}`}
+	for unit, want := range map[string]string{"": "float timestamp 20010101 20012101", "day": "error: *not a valid date"} {
+		if got := spell(t, folderOf(t, files), "", source.Read{Path: "*", Unit: unit}, useSet{}); !matches(got, want) {
+			t.Errorf("unit %q gave %s", unit, got)
 		}
 	}
 }

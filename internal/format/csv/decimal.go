@@ -52,18 +52,12 @@ func (r *reader) plainPoints(column int) bool {
 	return mark == point || mark == 0 && r.separator == ',' || r.sheet && r.decimals.given == 0
 }
 
-// borrowsComma reports whether a column's numbers, such as 1.234, have a decimal comma that they do
-// not show themselves. Passed on as they stand, they would change their value in our output.
-func (r *reader) borrowsComma(column int) bool {
-	return r.separator != ',' && r.kinds[column] == numberKind && r.decimals.shown[column] == 0 && r.decimals.of(column) == comma
-}
-
-var commaToPoint = strings.NewReplacer(".", "", ",", ".")
-
 // number reads a cell that is not missing, or says what is wrong with it.
 func (r *reader) number(c *column, cell string) (x float64, problem string) {
 	n, d := parseNumber(cell), &r.decimals
 	switch shows := n.shows(); {
+	case n.fits&point != 0 && r.stored != nil && r.stored(int(r.rows.line), c.index+1):
+		return n.byPoint, ""
 	case n.fits == 0 && c.time:
 		return 0, `is not a time; write numbers throughout, or dates like 2024-03-01 or 2024-03-01T12:00:00, or set "time_format"`
 	case n.fits == 0:

@@ -16,6 +16,7 @@ type evidence struct {
 	huge                          bool // a whole number that a float would round
 	ambiguous                     bool // a number such as 1.887
 	grouped                       bool // such as 1,887, which only a comma as the decimal mark makes a fraction
+	bare                          bool // a number with no brackets, without which (1) and (2) are more likely labels
 	shown                         marks
 	first                         calendar.Stamp
 }
@@ -34,11 +35,11 @@ func (e *evidence) add(cell string) {
 			return
 		}
 	}
-	digits, n := strings.TrimPrefix(cell, "-"), parseNumber(cell)
+	digits, n := strings.TrimLeft(cell, "-("), parseNumber(cell)
 	x := n.by(point)
-	e.shown |= n.shows()
+	e.shown, e.bare = e.shown|n.shows(), e.bare || cell[0] != '('
 	switch {
-	case n.fits == 0, e.shown == eitherMark, cell[0] == '+' && !math.IsInf(x, 0), cell[0] == '(', len(digits) > 1 && digits[0] == '0' && digits[1]-'0' <= 9:
+	case n.fits == 0, e.shown == eitherMark, cell[0] == '+' && !math.IsInf(x, 0), len(digits) > 1 && digits[0] == '0' && digits[1]-'0' <= 9:
 		e.text = true // such as 007, or a telephone number
 	case n.ambiguous():
 		e.ambiguous, e.grouped = true, e.grouped || strings.Contains(cell, ",")
@@ -63,7 +64,7 @@ func isPlainFraction(cell string) bool {
 func (e *evidence) field(known bool) pipeline.Field {
 	fraction := e.fraction || e.ambiguous
 	switch {
-	case e.text, e.stamps && (e.whole || fraction), e.huge && fraction, e.ambiguous && !known:
+	case e.text, e.stamps && (e.whole || fraction), e.huge && fraction, e.ambiguous && !known, e.whole && !fraction && !e.bare:
 	case e.stamps:
 		return stampField(e.first)
 	case fraction:
@@ -107,6 +108,9 @@ func (r *reader) inferTypes(ctx context.Context, columns []*column) error {
 		enough := true
 		for i, c := range columns {
 			if cell := trim(cells[c.index]); !found[i].text && !r.missing(cell) {
+				if r.stored != nil {
+					found[i].shown = 0 // true numbers and text may differ in their marks
+				}
 				found[i].add(cell)
 			}
 			enough = enough && found[i].text

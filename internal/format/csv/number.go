@@ -98,6 +98,9 @@ func parseNumber(cell string) (n number) {
 	return n
 }
 
+// IsNumber reports whether a cell is a number, in any spelling that is read as one.
+func IsNumber(cell string) bool { return parseNumber(trim(cell)).fits != 0 }
+
 // parseMarked reads a number whose thousands, if marked, are in threes, or in India's twos.
 func parseMarked(cell string, decimal, thousands byte) (float64, bool) {
 	var room [40]byte

@@ -17,6 +17,7 @@ type reading struct {
 	order       calendar.Order
 	first, last time.Time
 	travel      float64 // the seconds from each row to the next, forwards or back, summed
+	midMonth    bool    // some date is neither the first nor the last of its month
 }
 
 var numericDate = regexp.MustCompile(`\d+[-/.]\d+[-/.]\d+`)
@@ -38,6 +39,7 @@ func (r *reader) dateOrder(ctx context.Context, column int, first string) (calen
 		for _, way := range open {
 			if s, ok := calendar.ParseStamp(cell, way.order); ok {
 				way.travel, way.last = way.travel+math.Abs(calendar.Between(way.last, s.At)), s.At
+				way.midMonth = way.midMonth || s.At.Day() > 1 && s.At.AddDate(0, 0, 1).Day() > 1
 				fit = append(fit, way)
 			}
 		}
@@ -50,46 +52,62 @@ func (r *reader) dateOrder(ctx context.Context, column int, first string) (calen
 	if err != nil || len(open) == 0 {
 		return 0, err
 	}
-	if open = weighYears(open); !differ && len(open) > 1 {
+	// Nobody writes the month first with points, and few the year.
+	date := numericDate.FindString(first)
+	if open[0].order == calendar.DayFirst && strings.Count(date, ".") == 2 {
+		return calendar.DayFirst, nil
+	}
+	open, leansToYear := weighYears(open)
+	if !differ && len(open) > 1 {
 		open = slices.Delete(open, 1, 2)
 	}
-	// Nobody writes the month first with points.
-	date := numericDate.FindString(first)
-	if len(open) == 1 || open[0].order == calendar.DayFirst && strings.Count(date, ".") == 2 {
+	if len(open) == 1 {
 		return open[0].order, nil
+	}
+	if open[0].order == calendar.DayFirst && open[1].order == calendar.YearFirst && !leansToYear {
+		// It names no file, so that a folder of them gives one warning.
+		r.in.Warn(fmt.Sprintf(`column %s: dates are read with the day first, though it could be the year; set "time_format" to %q or %q to settle it`,
+			r.names[column], r.formatOf(date, calendar.DayFirst), r.formatOf(date, calendar.YearFirst)))
+		return calendar.DayFirst, nil
 	}
 	doubt := fmt.Sprintf("could be %s or %s", open[0].first.Format("2 January 2006"), open[1].first.Format("2 January 2006"))
 	if open[0].first.Equal(open[1].first) {
 		doubt = fmt.Sprintf("could start with the %s or the %s", leads[open[0].order], leads[open[1].order])
 	}
 	return 0, fmt.Errorf(`%s, column %s: %s %s, and no other date tells which; set "time_format" to %q for the first or %q for the second`,
-		r.place(r.data[0].line), r.names[column], quote(first), doubt, formatOf(date, open[0].order), formatOf(date, open[1].order))
+		r.place(r.data[0].line), r.names[column], quote(first), doubt, r.formatOf(date, open[0].order), r.formatOf(date, open[1].order))
 }
 
 var leads = map[calendar.Order]string{calendar.DayFirst: "day", calendar.MonthFirst: "month", calendar.YearFirst: "year"}
 
 // weighYears settles whether a year of two digits comes first, if the rows show it: taking days
 // for years scatters them. That order is the rarer, so it takes more to choose it than to drop it.
-func weighYears(open []reading) []reading {
+// Yearly rows look just like days in a row, so it is not chosen over dates that all start or end a month.
+func weighYears(open []reading) (left []reading, leansToYear bool) {
 	last := len(open) - 1
 	if last == 0 || open[last].order != calendar.YearFirst {
-		return open
+		return open, false
 	}
-	switch others := min(open[0].travel, open[last-1].travel); {
-	case 10*open[last].travel < others:
-		return open[last:]
-	case open[last].travel > 1.25*others:
-		return open[:last]
+	year, others := open[last].travel, min(open[0].travel, open[last-1].travel)
+	switch {
+	case 10*year < others && open[0].midMonth && open[last-1].midMonth:
+		return open[last:], true
+	case year > 1.25*others:
+		return open[:last], false
 	}
-	return open
+	return open, 1.25*year < others
 }
 
 // formatOf spells an order for the option "time_format", in the style of a date.
-func formatOf(date string, order calendar.Order) string {
+func (r *reader) formatOf(date string, order calendar.Order) string {
 	at, year := strings.LastIndexAny(date, "-/."), "%y"
 	if len(date)-at > 4 {
 		year = "%Y"
 	}
 	parts := map[calendar.Order][]string{calendar.DayFirst: {"%d", "%m", year}, calendar.MonthFirst: {"%m", "%d", year}, calendar.YearFirst: {year, "%m", "%d"}}
-	return strings.Join(parts[order], date[max(at, 0):at+1])
+	layout := strings.Join(parts[order], date[max(at, 0):at+1])
+	if r.times.pair != noPair {
+		layout += " %H:%M" // or the times of day would no longer be joined
+	}
+	return layout
 }

@@ -5,10 +5,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/poissonpipe/poissonpipe/internal/calendar"
-	"github.com/poissonpipe/poissonpipe/internal/format"
 )
 
 // pair is a column of dates and one of times of day, which together make the time.
@@ -21,7 +19,8 @@ type pair struct {
 var noPair = pair{date: -1, clock: -1}
 
 var (
-	clockName    = regexp.MustCompile(`^(?i:(local |utc )?(time|hour|clock|uhrzeit|zeit|heure|hora|ora|tijd|tid)(\W.*|_utc|_of_day)?|column\d+)$`)
+	clockName = regexp.MustCompile(`^(?i:(local |utc )?(time|hour|clock|uhrzeit|zeit|heure|hora|ora|tijd|tid)([ _-]of[ _-]day)?` +
+		`( ?[(\[].*|[\W_]+((utc|gmt|hh:).*|local|[a-z][sd]t|[cew]es?t)?)?|column\d+)$`)
 	dateName     = regexp.MustCompile(`^(?i:date|datum|fecha|dato)( ?[(\[].*)?$`)
 	durationName = regexp.MustCompile(`(?i)elapsed|duration`)
 	midnight     = regexp.MustCompile(`(?i)[ T](00?:00(:00(\.0+)?)?|12:00(:00)? ?AM)$`)
@@ -110,11 +109,16 @@ func (t *table) pairOf(date, clock int) (pair, bool) {
 		p.digits = 4 + 2*strings.Count(t.in.TimeFormat, "%M%S")
 	}
 	layout, err := calendar.NewLayout(t.in.TimeFormat)
-	if err != nil || !strings.ContainsAny(t.in.TimeFormat, "HIT") || t.kinds[date] == stampKind && !dated {
+	if err != nil || t.datesAlone() || t.kinds[date] == stampKind && !dated {
 		return p, false
 	}
 	_, ok := layout.Parse(string(p.join(nil, t.data[0].cell(date), t.data[0].cell(clock))))
 	return p, ok
+}
+
+// datesAlone reports whether the user's format has no hour, which keeps times of day from the dates.
+func (t *table) datesAlone() bool {
+	return t.in.TimeFormat != "" && !strings.ContainsAny(t.in.TimeFormat, "HIT")
 }
 
 // isPaddedClock reports whether cells are times such as 0930. Only a leading zero tells them from numbers.
@@ -122,58 +126,12 @@ func isPaddedClock(cells []string) bool {
 	return every(cells, func(cell string) bool { return len(cell) == len(cells[0]) && paddedClock.MatchString(cell) }) && slices.Min(cells)[0] == '0'
 }
 
-// findTime names the time column where no name would tell it, or a misleading one would.
-func (t *table) findTime() string {
-	p, letter := t.findPair(), slices.Contains(t.names, "t")
-	if letter && (p == noPair || t.kinds[p.date] != dateKind || t.kinds[p.clock] != clockKind) {
-		return "" // it gives way only to a pair that leaves no doubt
-	}
-	if p != noPair && strings.EqualFold(t.names[p.clock], "time") {
-		return t.names[p.clock]
-	} else if p != noPair && (p.midnight != "" || !slices.Contains(t.kinds, stampKind)) {
-		return t.names[p.date]
-	}
-	var dates []int
-	for i, k := range t.kinds {
-		if k >= dateKind {
-			dates = append(dates, i)
-		}
-	}
-	capital := slices.Index(t.names, "T") // which is as often a temperature
-	clock := slices.IndexFunc(t.names, func(name string) bool { return strings.EqualFold(name, "time") })
-	switch stamps := slices.IndexFunc(dates, func(i int) bool { return clock >= 0 && t.repeatsClock(i, clock) }); {
-	case slices.Contains(dates, capital):
-		return "T"
-	case stamps >= 0:
-		return t.names[dates[stamps]]
-	case slices.ContainsFunc(t.names, func(name string) bool { return name != "T" && isTimeName(name, format.Options{}) }):
-	case len(dates) == 1 && (capital < 0 || len(t.data) == 1 || varies(t.sampled(dates[0]))):
-		return t.names[dates[0]]
-	}
-	return ""
-}
-
-// repeatsClock reports whether a column of timestamps has the times of day of another column, as after a join.
-func (t *table) repeatsClock(stamps, clock int) bool {
-	if t.kinds[stamps] != stampKind || t.kinds[clock] > clockKind {
-		return false
-	}
-	wall := func(cell string) string {
-		s, ok := calendar.ParseStamp(cell, calendar.AnyOrder)
-		if !ok {
-			return cell
-		}
-		return s.At.Add(time.Duration(s.Offset) * time.Second).Format(time.TimeOnly)
-	}
-	return slices.EqualFunc(t.sampled(stamps), t.sampled(clock), func(a, b string) bool { return wall(a) == wall("2000-01-01 "+b) })
-}
-
 // checkUnusedDate stops where times of day are the time and their dates could not be joined to them.
-// If the user chose the column, it only warns.
+// Values that keep rising are elapsed time, which needs no date.
 func (r *reader) checkUnusedDate(clock int) error {
 	name, cells := r.names[clock], r.sampled(clock)
 	numeric := clockName.MatchString(name) && every(cells, numericClock.MatchString) && slices.ContainsFunc(cells, func(cell string) bool { return len(cell) > 2 })
-	if len(cells) == 0 || r.times.layout != nil || !r.times.elapsed && !numeric || durationName.MatchString(name) {
+	if len(cells) == 0 || r.in.Time != "" || r.times.layout != nil || !r.times.elapsed && !numeric || durationName.MatchString(name) || rises(cells) {
 		return nil
 	}
 	for date, k := range r.kinds {
@@ -181,13 +139,9 @@ func (r *reader) checkUnusedDate(clock int) error {
 		if date == clock || !named && k != dateKind || (numeric || !named) && !varies(r.sampled(date)) {
 			continue
 		}
-		doubt := fmt.Sprintf("%s, column %s: %s looks like a time of day, but is not joined to the dates in column %s", r.in.Name, name, quote(cells[0]), r.names[date])
-		cure := `set "time" to the column of dates and "time_format" to how the two are written, such as "%Y-%m-%d %H%M"`
-		if r.in.Time == "" {
-			return fmt.Errorf(`%s; %s, or set "time" to %q to do without dates`, doubt, cure, name)
-		}
-		r.in.Warn(doubt + "; to join them, " + cure)
-		break
+		const cure = `set "time" to the column of dates and "time_format" to how the two are written, such as "%Y-%m-%d %H%M"`
+		return fmt.Errorf(`%s, column %s: %s looks like a time of day, but is not joined to the dates in column %s; %s, or set "time" to %q to do without dates`,
+			r.in.Name, name, quote(cells[0]), r.names[date], cure, name)
 	}
 	return nil
 }

@@ -26,7 +26,7 @@ func TabFormat() format.Format { return describe("tsv", '\t', ".tsv", ".tab") }
 func describe(name string, separator byte, extensions ...string) format.Format {
 	return format.Format{
 		Name: name, Extensions: extensions,
-		Open: func(in format.Input) (format.Reader, error) { return open(in, dialect{}) },
+		Open: func(in format.Input) (format.Reader, error) { return open(in, dialect{}, nil) },
 		Create: func(out io.Writer, schema pipeline.Schema) (format.Writer, error) {
 			return newWriter(out, schema, separator), nil
 		},
@@ -34,9 +34,10 @@ func describe(name string, separator byte, extensions ...string) format.Format {
 }
 
 // OpenSheet reads a spreadsheet's cells, given as UTF-8 CSV with a record for every row.
-func OpenSheet(in format.Input) (format.Reader, error) {
+// Unless it is nil, stored tells by row and column, from 1, the true numbers, which have a point whatever "decimal" says.
+func OpenSheet(in format.Input, stored func(row, column int) bool) (format.Reader, error) {
 	in.Separator, in.Encoding = ",", ""
-	return open(in, dialect{sheet: true})
+	return open(in, dialect{sheet: true}, stored)
 }
 
 // batchBytes ends a batch of long rows early, to bound its memory.
@@ -51,18 +52,18 @@ type reader struct {
 	key      int
 	decimals decimals
 	times    times
-	blanks   []float64 // the user's spellings of a missing value that are numbers
+	blanks   []float64                  // the user's spellings of a missing value that are numbers
+	stored   func(row, column int) bool // see OpenSheet
 }
 
 // column is a column that is being read.
 type column struct {
 	pipeline.Field
-	index   int
-	time    bool  // it is the time column
-	plain   bool  // a point in it is a decimal mark
-	respell bool  // its text is numbers that only the rest of this file shows to have decimal commas
-	relied  marks // the mark by which an ambiguous cell was read
-	values  *pipeline.Builder
+	index  int
+	time   bool  // it is the time column
+	plain  bool  // a point in it is a decimal mark
+	relied marks // the mark by which an ambiguous cell was read
+	values *pipeline.Builder
 }
 
 // counter counts the bytes that are read through it.
@@ -77,8 +78,8 @@ func (c *counter) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func open(in format.Input, given dialect) (format.Reader, error) {
-	r := &reader{raw: counter{in: in.Stream}}
+func open(in format.Input, given dialect, stored func(row, column int) bool) (format.Reader, error) {
+	r := &reader{raw: counter{in: in.Stream}, stored: stored}
 	in.Stream = &r.raw
 	t, text, err := openTable(in, given)
 	if err != nil {
@@ -139,7 +140,6 @@ func (r *reader) Select(ctx context.Context, want format.Selection) ([]pipeline.
 	for i := range r.columns {
 		c := &r.columns[i]
 		fields[i], c.plain = c.Field, r.plainPoints(c.index)
-		c.respell = c.index != r.key && r.borrowsComma(c.index)
 	}
 	return fields, nil
 }
@@ -285,8 +285,6 @@ func (r *reader) parseText(c *column, cell string) (problem string) {
 		return notUnicode
 	case text == "" || c.index != r.key && slices.Contains(r.in.Missing, text):
 		c.values.AppendMissing()
-	case c.respell && strings.ContainsAny(text, ".,") && parseNumber(text).fits&comma != 0:
-		c.values.AppendText(commaToPoint.Replace(text))
 	default:
 		c.values.AppendText(text)
 	}

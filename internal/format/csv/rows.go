@@ -142,6 +142,11 @@ func (r *rows) hasGap() bool {
 		if len(whole.cells) != len(t.names) {
 			continue
 		}
+		_, rest, _ := strings.Cut(whole.text, whole.cells[0])
+		second := len(whole.text) - len(strings.TrimLeft(rest, " \t"))
+		if whole.line == t.header.line && strings.Index(line, r.cells[0])+len(r.cells[0]) > second {
+			continue // the first cell runs under the second name, so the header is not lined up with the rows
+		}
 		end := 0
 		for _, cell := range whole.cells[:len(r.cells)] {
 			end += max(strings.Index(whole.text[end:], cell), 0)

@@ -168,11 +168,12 @@ func (t *table) show(cells []string) string {
 
 // hasRowNames reports whether rows may start with a number that the header leaves out, as R writes them.
 // Either the first cells count the rows, or the time would rise if it were one cell further on.
+// Text in the last cell is as likely a note, so then it takes both, unless spaces separate, as is R's habit.
 func (t *table) hasRowNames() bool {
 	if t.sheet || len(t.in.Names) > 0 || t.header.cells == nil || t.width != len(t.names)+1 || len(t.data) < 2 {
 		return false
 	}
-	counts, rises, filled, last := true, true, 0, math.Inf(-1)
+	counts, rising, filled, last := true, true, 0, math.Inf(-1)
 	for i, r := range t.data {
 		n, err := strconv.Atoi(r.cells[0])
 		if err != nil || n < 1 || len(r.cells) != t.width {
@@ -182,7 +183,8 @@ func (t *table) hasRowNames() bool {
 			filled++
 		}
 		next := parseNumber(r.cells[t.anchor+1])
-		counts, rises, last = counts && n == i+1, rises && next.fits != 0 && next.by(point) > last, next.by(point)
+		counts, rising, last = counts && n == i+1, rising && next.fits != 0 && next.by(point) > last, next.by(point)
 	}
-	return 2*filled > len(t.data) && (counts || rises)
+	noted := t.separator != ' ' && t.kindOfColumn(t.width-1, t.width) == textKind
+	return 2*filled > len(t.data) && (counts && rising || !noted && (counts || rising))
 }

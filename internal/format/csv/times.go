@@ -63,6 +63,11 @@ func (r *reader) typeTime(ctx context.Context, column int, dated bool) (field pi
 	*t = times{order: t.order}
 	if t.pair = r.findPair(); column != t.date && column != t.clock {
 		t.pair = noPair
+	} else if column == t.date && r.datesAlone() {
+		if r.in.Time == "" {
+			r.in.Warn(fmt.Sprintf(`column %s is not joined to the dates, since "time_format" has no hour; add %%H:%%M to join it, or set "time" to %q`, r.names[t.clock], r.names[column]))
+		}
+		t.pair = noPair
 	}
 	first := ""
 	r.surveySample(func(cells []string) bool { first = strings.Clone(t.cell(cells, column)); return !r.missing(first) })

@@ -115,7 +115,8 @@ func (r *reader) Select(_ context.Context, want format.Selection) ([]pipeline.Fi
 		field := seen.field()
 		switch {
 		case index == want.Time:
-			field, r.spelling.Time = r.spelling.TimeField(seen.first, want.Calendar), r.name(index)
+			dated := want.Calendar && (!want.Counter || field.Type > pipeline.Int)
+			field, r.spelling.Time = r.spelling.TimeField(seen.first, dated), r.name(index)
 		case index == want.Key && (stream || field.Type != pipeline.Int):
 			field = pipeline.Field{Type: pipeline.Text}
 		case use&pipeline.AsNumber != 0 && (stream || field.Type > pipeline.Bool):

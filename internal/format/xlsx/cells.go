@@ -5,12 +5,12 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/xuri/excelize/v2"
 
 	"github.com/poissonpipe/poissonpipe/internal/format"
+	"github.com/poissonpipe/poissonpipe/internal/format/csv"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
@@ -48,17 +48,17 @@ func newCells(m *markup, decimal string) *cells {
 // mend takes each row in turn, as it is spelt.
 func (c *cells) mend(row int, texts []string) []string {
 	// A header that is merged with the row of units must not be repeated in it.
-	data := len(c.above) > 0 && slices.ContainsFunc(texts, func(text string) bool { return text != "" && (text[0]-'0' <= 9 || isNumber(text)) })
+	data := len(c.above) > 0 && slices.ContainsFunc(texts, func(text string) bool { return text != "" && (text[0]-'0' <= 9 || csv.IsNumber(text)) })
 	for i, text := range texts {
 		at := place{i + 1, row}
 		switch last := c.merged[at]; {
-		case last > 0 && !isNumber(text):
+		case last > 0 && !csv.IsNumber(text):
 			c.above[i] = merge{text, last}
 		case last > 0 && c.unshared[at.column] == 0: // a count in each of its rows would be counted many times
 			c.unshared[at.column] = row
 		}
 		if strings.Contains(text, ".") {
-			texts[i] = c.mendPoint(at, strings.TrimSpace(text))
+			c.notePoint(at, strings.TrimSpace(text))
 		}
 	}
 	if !data {
@@ -75,24 +75,15 @@ func (c *cells) mend(row int, texts []string) []string {
 	return texts
 }
 
-func isNumber(text string) bool {
-	_, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
-	return err == nil
-}
-
-func (c *cells) mendPoint(at place, text string) string {
+// notePoint gathers what text with a point in it shows of the decimal mark.
+func (c *cells) notePoint(at place, text string) {
 	switch {
-	case !c.isText(at):
-		if c.decimal == "comma" && isNumber(text) {
-			return strings.Replace(text, ".", ",", 1)
-		}
-	case c.decimal != "" || c.points:
+	case c.decimal != "" || c.points || !c.isText(at):
 	case !eitherMark.MatchString(text):
 		c.points = pointMark.MatchString(text)
 	case c.doubtful[at.column].row == 0:
 		c.doubtful[at.column] = sample{text, at.row}
 	}
-	return text
 }
 
 // reader tells of the doubts about a column once it is known to matter.

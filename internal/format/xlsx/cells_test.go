@@ -27,6 +27,8 @@ func TestCellsThatTheirValuesWouldMisstate(t *testing.T) {
 		"settled by text":     {rows: sheet{{1, "a", "1.234"}, {2, "a", "0.5"}}, want: "a 1.234;a 0.5;"},
 		"settled as a point":  {rows: sheet{{1, "a", "1.234"}}, decimal: "point", want: "a 1.234;"},
 		"settled as a comma":  {rows: sheet{{0.5, "a", "1.234"}, {2, "a", 1.234}}, decimal: "comma", want: "a 1234;a 1.234;"},
+		"a key, with a comma": {rows: sheet{{1, 1.125, 2.5}, {2, "1,5", "1,5"}}, decimal: "comma", want: "1.125 2.5;1,5 1.5;"},
+		"merged text count":   {rows: sheet{{1, "a", "1 234"}, {2, "a"}}, merge: "C2:C3", want: "a 1234;a ;"},
 		"a number, and a key": {rows: sheet{{1, "1.234", 1.234}}, want: "1.234 1.234;"},
 		"formula":             {rows: sheet{{1, "a", 2}, {2, "a"}}, formula: "C3", want: "a 2;a ;", told: "cell C3, column n: formulas with no saved result"},
 		"unused formula":      {rows: sheet{{1, "a", 2}}, formula: "D2", want: "a 2;"},

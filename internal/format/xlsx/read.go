@@ -54,8 +54,14 @@ func open(in format.Input) (_ format.Reader, err error) {
 	}
 	in.Reopen = func() io.Reader { return bytes.NewReader(text) }
 	in.Stream, in.File = in.Reopen(), io.NewSectionReader(bytes.NewReader(text), 0, int64(len(text)))
-	cells.texts, cells.merged = nil, nil // they may be large, and have served
-	rows, err := csv.OpenSheet(in)
+	var stored func(row, column int) bool
+	if in.Decimal == "comma" {
+		stored = func(row, column int) bool { return !cells.isText(place{column, row}) }
+	} else {
+		cells.texts = nil // they may be many, and have served
+	}
+	cells.merged = nil
+	rows, err := csv.OpenSheet(in, stored)
 	if err != nil {
 		return nil, err
 	}

@@ -5,17 +5,19 @@ import (
 	"math"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/poissonpipe/poissonpipe/internal/survey"
 	"github.com/poissonpipe/poissonpipe/pipeline"
 )
 
 var (
-	keyName   = regexp.MustCompile(`(?i)(^|[^a-z])(id|key|unit|sensor|region|station|site|device|channel|trial|neuron|cell|cluster|detector|country|city|host|subject|series)(id)?$`)
-	indexName = regexp.MustCompile(`(?i)^(#|no\.?|nr|row|record|line|unnamed.*)$|index|(^|[^a-z])(id|idx|seq)$`)
-	countName = regexp.MustCompile(`(?i)count|case|event|total|cpm|cps`)
-	inputName = regexp.MustCompile(`(?i)^(u|input|stimulus|setpoint|exposure)$`)
-	totalName = regexp.MustCompile(`(?i)total|cum`)
+	keyName       = regexp.MustCompile(`(?i)(^|[^a-z])(id|key|unit|sensor|region|station|site|device|channel|trial|neuron|cell|cluster|detector|country|city|host|subject|series)(id)?$`)
+	indexName     = regexp.MustCompile(`(?i)^(#|no\.?|nr|row|record|line|unnamed.*)$|index|(^|[^a-z])(id|idx|seq)$`)
+	countName     = regexp.MustCompile(`(?i)count|case|event|total|cpm|cps`)
+	onlyCountName = regexp.MustCompile(`(?i)(^|[^a-z])(counts?|cases|events|totals?|cpm|cps)( ?[(\[].*)?$`) // unlike account or case_number
+	inputName     = regexp.MustCompile(`(?i)^(u|input|stimulus|setpoint|exposure)$`)
+	totalName     = regexp.MustCompile(`(?i)total|cum`)
 )
 
 func times(s *survey.Survey) (t []float64) {
@@ -45,8 +47,10 @@ func findKey(s *survey.Survey, observed string) (key string) {
 	}
 	shared, _ := repeats(make([]string, len(t)))
 	data, best := dataColumns(s), 0
+	// Numbers that are called the time may start again each day, as they do in each trial.
+	restarts := timeField(s).Type != pipeline.Time && slices.Contains([]string{"t", "time"}, strings.ToLower(s.Schema.Time))
 	for c, field := range s.Schema.Fields {
-		if field.Name == s.Schema.Time || field.Name == observed || field.Type == pipeline.Time || s.Columns[c].Fractional > 0 || s.Columns[c].Missing > 0 || isTimePart(s, c) {
+		if field.Name == s.Schema.Time || field.Name == observed || field.Type == pipeline.Time || s.Columns[c].Fractional > 0 || s.Columns[c].Missing > 0 || isTimePart(s, c) && !restarts {
 			continue
 		}
 		named, others := keyName.MatchString(field.Name), slices.ContainsFunc(data, func(d int) bool { return d != c })
@@ -114,7 +118,7 @@ func spoiltColumns(s *survey.Survey) (names []string) {
 				lead--
 			}
 		}
-		if lead > 0 && countName.MatchString(field.Name) {
+		if lead > 0 && onlyCountName.MatchString(field.Name) {
 			names = slices.Insert(names, 0, field.Name)
 		} else if lead > 0 {
 			names = append(names, field.Name)

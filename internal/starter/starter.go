@@ -78,7 +78,7 @@ func New(ctx context.Context, read source.Read, column string) (*Draft, error) {
 	return d, d.suitColumn(candidates[0])
 }
 
-// checkSpoilt names a cell that keeps a column from being numbers. That is an error if the column would be the one to model.
+// checkSpoilt names a cell that keeps a column from being numbers. That is an error if the column was asked for, or alone is named for counts.
 func (d *Draft) checkSpoilt(ctx context.Context, column string, candidates []int) error {
 	const mostTold = 3 // each takes a pass over the file
 	names := spoiltColumns(d.file)
@@ -91,7 +91,7 @@ func (d *Draft) checkSpoilt(ctx context.Context, column string, candidates []int
 		failure, ok := errors.AsType[*pipeline.StageError](err)
 		switch {
 		case err == nil:
-		case !ok || column != "" || len(candidates) == 0 || countName.MatchString(name) && !countName.MatchString(d.file.Schema.Fields[candidates[0]].Name):
+		case !ok || column != "" || onlyCountName.MatchString(name) && (len(candidates) == 0 || !onlyCountName.MatchString(d.file.Schema.Fields[candidates[0]].Name)):
 			return err
 		default:
 			d.Warnings = append(d.Warnings, failure.Err.Error())

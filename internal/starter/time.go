@@ -46,6 +46,7 @@ func holdsClocks(s *survey.Survey, name string) bool {
 }
 
 // checkWhole refuses a time that needs other columns to tell its rows apart, or to put them in order.
+// A log of events, or of dates with some time of day beside them, can be modelled as it is, and gets a warning.
 func checkWhole(s *survey.Survey, path string) error {
 	t := times(s)
 	rows := make([]string, len(t))
@@ -58,6 +59,7 @@ func checkWhole(s *survey.Survey, path string) error {
 		return len(seen)
 	}
 	alone, wraps := distinct(), false
+	usable := len(dataColumns(s)) == 0
 	var names []string
 	advice := "add a column that joins them, such as 2024-03-01 or 2024-03-01 14:00"
 	for c, field := range s.Schema.Fields {
@@ -71,6 +73,7 @@ func checkWhole(s *survey.Survey, path string) error {
 			wraps = wraps || s.Backwards && partName.MatchString(s.Schema.Time) && timeField(s).Type != pipeline.Time &&
 				yearName.MatchString(field.Name) && s.Columns[c].Min < s.Columns[c].Max
 			if timeField(s).Grain == pipeline.Day && holdsClocks(s, field.Name) {
+				usable = true
 				advice = fmt.Sprintf("rename %q to time, which read joins to the dates", field.Name)
 			}
 		}
@@ -78,8 +81,12 @@ func checkWhole(s *survey.Survey, path string) error {
 	if 2*distinct() < 3*alone && !wraps {
 		return nil
 	}
-	return fmt.Errorf(`%s has its time in several columns (%s), and %q alone does not tell its rows apart; %s, or set "time" to a column that will do alone`,
+	err := fmt.Errorf(`%s has its time in several columns (%s), and %q alone does not tell its rows apart; %s, or set "time" to a column that will do alone`,
 		path, strings.Join(names, ", "), s.Schema.Time, advice)
+	if usable {
+		s.Warnings, err = append(s.Warnings, err.Error()), nil
+	}
+	return err
 }
 
 // compactFormat returns the time_format of times such as 20240301, which read takes for plain numbers.

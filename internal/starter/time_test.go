@@ -65,6 +65,9 @@ func TestTimesAndCellsThatNeedCare(t *testing.T) {
 		"newest first":      {header: "time", row: every(-10*time.Minute, time.DateTime), want: "sort: true", lacks: "comes twice"},
 		"censored counts":   {header: "date,cases", row: censored, want: `line 4, column cases: "<5" is not a number; correct it, or add it to "missing"`, stops: true},
 		"censored aside":    {header: "date,dose", row: censored, want: `column dose: "<5"`},
+		"mixed ids":         {header: "date,account", row: censored, want: `column account: "<5"`},
+		"case numbers":      {header: "date,case_number", row: censored, want: `column case_number: "<5"`},
+		"days as trials":    {header: "day,time", row: func(i int) string { return fmt.Sprint(1+i/20, ",", 1+i%20) }, want: "key: day"},
 		"missing given":     {header: "date,cases", row: censored, given: source.Read{TextOptions: source.TextOptions{Missing: []string{"<5"}}}, want: `counts in "cases"`},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -89,6 +92,30 @@ func TestTimesAndCellsThatNeedCare(t *testing.T) {
 				t.Errorf("want %q and no %q in\n%s", c.want, c.lacks, got)
 			}
 		})
+	}
+}
+
+func TestEventLogsGetAWarningAtMost(t *testing.T) {
+	for data, want := range map[string]string{
+		"timestamp,room\n2024-03-01 08:00,101\n2024-03-01 08:17,12B\n2024-03-01 09:40,102\n":          `column room: "12B"`,
+		"date,time_of_call\n2024-03-01,08:00\n2024-03-01,09:00\n2024-03-02,08:30\n2024-03-02,11:00\n": "several columns",
+	} {
+		path := filepath.Join(t.TempDir(), "a.csv")
+		if err := os.WriteFile(path, []byte(data), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		d, err := starter.New(t.Context(), source.Read{Path: path}, "")
+		if err != nil || !strings.Contains(fmt.Sprint(d.Warnings), want) {
+			t.Fatalf("%q gave %+v, %v", data, d, err)
+		}
+		text, p := draft(t, path)
+		events := 0.0
+		for _, count := range stagetest.Run(t, p).Floats("count") {
+			events += count
+		}
+		if int(events) != strings.Count(data, "\n")-1 {
+			t.Errorf("got %v events from\n%s", events, text)
+		}
 	}
 }
 

@@ -61,6 +61,10 @@ func (r *reader) dateOrder(ctx context.Context, column int, first string) (calen
 	if !differ && len(open) > 1 {
 		open = slices.Delete(open, 1, 2)
 	}
+	if len(open) == 1 && leansToYear { // yearly rows, on one day of the year, look the same
+		r.in.Warn(fmt.Sprintf(`column %s: dates are read with the year first; set "time_format" to %q to confirm that, or to %q if the rows are years apart`,
+			r.names[column], r.formatOf(date, calendar.YearFirst), r.formatOf(date, calendar.DayFirst)))
+	}
 	if len(open) == 1 {
 		return open[0].order, nil
 	}

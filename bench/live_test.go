@@ -8,8 +8,6 @@ import (
 	"os"
 	"os/exec"
 	"slices"
-	"strconv"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -99,7 +97,7 @@ func (w workshop) serve(l load) (s served) {
 			message = message[:0]
 		}
 		if (row+1)%l.rate == 0 {
-			s.residentMB = append(s.residentMB, residentMB(b, command.Process.Pid))
+			s.residentMB = append(s.residentMB, statusMB(command.Process.Pid, "VmRSS"))
 		}
 	}
 	await(done)
@@ -110,14 +108,6 @@ func (w workshop) serve(l load) (s served) {
 	}
 	s.cost = costOf(command.ProcessState, arrivals[rows]-first)
 	return s
-}
-
-func residentMB(b *testing.B, process int) float64 {
-	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", process))
-	must(b, err)
-	pages, err := strconv.Atoi(strings.Fields(string(text))[1])
-	must(b, err)
-	return float64(pages*os.Getpagesize()) / 1e6
 }
 
 func (s served) reportLatency(b *testing.B) {

@@ -4,11 +4,11 @@ package bench
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 )
@@ -58,14 +58,36 @@ func (w workshop) time(program string, args ...string) cost {
 	command := exec.CommandContext(w.b.Context(), program, args...)
 	command.Stderr = &messages
 	start := time.Now()
-	if err := command.Run(); err != nil {
-		w.b.Fatalf("%v\n%s", err, &messages)
+	must(w.b, command.Start())
+	ended := make(chan error)
+	go func() { ended <- command.Wait() }()
+	// The peak that wait reports includes this process's own, which a child inherits, so it is watched instead.
+	for peak := 0.0; ; {
+		select {
+		case <-time.After(50 * time.Millisecond):
+			peak = max(peak, statusMB(command.Process.Pid, "VmHWM"))
+		case err := <-ended:
+			if err != nil {
+				w.b.Fatalf("%v\n%s", err, &messages)
+			}
+			spent := costOf(command.ProcessState, time.Since(start))
+			spent.peakMB = peak
+			return spent
+		}
 	}
-	return costOf(command.ProcessState, time.Since(start))
+}
+
+// statusMB reads one of a process's sizes. It is 0 once the process has ended.
+func statusMB(process int, name string) float64 {
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", process))
+	_, rest, _ := strings.Cut(string(text), name+":")
+	var kB float64
+	_, _ = fmt.Sscan(rest, &kB)
+	return kB * 1024 / 1e6
 }
 
 func costOf(ended *os.ProcessState, wall time.Duration) cost {
-	return cost{ended.UserTime() + ended.SystemTime(), wall, float64(ended.SysUsage().(*syscall.Rusage).Maxrss) * 1024 / 1e6}
+	return cost{processor: ended.UserTime() + ended.SystemTime(), wall: wall}
 }
 
 // scalar is a log-rate that follows an autoregression.

@@ -96,7 +96,15 @@ func BenchmarkTwoWorkers(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			_, job := w.prepare(s, "arrow")
 			for b.Loop() {
-				b.ReportMetric(ratio(w.elapsed(job, "1"), w.elapsed(job, "2")), "speed-up")
+				// One core of a shared machine has a quiet spell more often than both, so the least times mislead here.
+				ratios := make([]float64, 15)
+				for i := range ratios {
+					ratios[i] = w.elapsed(job, "1")() / w.elapsed(job, "2")()
+				}
+				slices.Sort(ratios)
+				b.ReportMetric(ratios[len(ratios)/2], "speed-up")
+				b.ReportMetric(ratios[0], "least")
+				b.ReportMetric(ratios[len(ratios)-1], "most")
 			}
 		})
 	}

@@ -92,6 +92,9 @@ func newFilter(s *settings, seed uint64, start float64) *Filter {
 		stepper: newStepper(s), now: s.newState(seed, start, s.Spacing), spare: s.newState(seed, start, s.Spacing),
 		columns: s.columns(), index: map[string]int{},
 	}
+	if slices.ContainsFunc(s.channels, func(c channel) bool { return !c.counted() }) {
+		f.stepper.before = system.NewEnsemble(s.rows, s.Members) // so that no step allocates
+	}
 	f.values = slices.Repeat([]float64{math.NaN()}, len(f.columns))
 	for i, name := range f.columns {
 		f.index[name] = i
